@@ -76,6 +76,8 @@ class Local:
     def _sample_period(self) -> float | None:
         programs = self.variant.programs
         model = programs.model
+        for owner, _, _ in model.tape.procedures:
+            raise ParameterError(f"{owner} runs an algorithm, which has no linear model. Analyse the plant without it.")
         sampling = [
             name for name, node in self.variant.flat.nodes.items() if node.sources and node.timing(node.numbers())
         ]

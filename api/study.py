@@ -133,6 +133,7 @@ def _summary(
     result: Result, own: dict[str, tuple[float, str]], changes: dict[str, str], choices: dict[str, Any]
 ) -> dict[str, Any]:
     stats, figures = result.stats, dict(own)
+    figures |= {name.replace(".", "_"): (count, "") for name, count in result.counts.items()}
     if result.mass_balance_error is not None:
         figures["mass_balance_error"] = result.mass_balance_error, ""
     return {

@@ -16,6 +16,8 @@ from .units import quantity
 Equations = Mapping[str, Value]
 """What a block's methods return: a value for each output, state or conserved quantity, by name."""
 
+_TABLES: dict[str, Any] = {"_inputs": Input, "_outputs": Output, "_states": State, "_adjustable": (Parameter, Setting)}
+
 
 class Values:
     """A block's states, inputs or parameters by name, as in `u.feed`. Only what the equations read is fetched."""
@@ -84,15 +86,30 @@ class Block(HostedBlock):
         ]
         declared = {name: getattr(cls, name) for name in names}
         for name in declared:
-            if name in vars(Block) or name in (*cls.RESERVED, "update", "between_ticks", "tick_number"):
-                raise BlockError(f"{cls.__name__} cannot declare '{name}': every block uses that name. Choose another.")
-        cls._inputs = {name: entry for name, entry in declared.items() if isinstance(entry, Input)}
-        cls._outputs = {name: entry for name, entry in declared.items() if isinstance(entry, Output)}
-        cls._states = {name: entry for name, entry in declared.items() if isinstance(entry, State)}
-        cls._adjustable = {name: entry for name, entry in declared.items() if isinstance(entry, Parameter | Setting)}
+            cls._refuse_reserved(name)
+        for table, kinds in _TABLES.items():
+            setattr(cls, table, {name: entry for name, entry in declared.items() if isinstance(entry, kinds)})
         for name, port in cls._outputs.items():
             if port.like is not None and port.like not in cls._inputs:
                 raise BlockError(f"{cls.__name__}.{name} is like no input. {suggest(port.like, cls._inputs)}")
+
+    @classmethod
+    def _refuse_reserved(cls, name: str) -> None:
+        if name in vars(Block) or name in (*cls.RESERVED, "update", "between_ticks", "tick_number"):
+            raise BlockError(f"{cls.__name__} cannot declare '{name}': every block uses that name. Choose another.")
+
+    def _declare(self, name: str, entry: Declaration) -> None:
+        """Add a port or a parameter to this block alone, before `Block.__init__`."""
+        self._refuse_reserved(name)
+        taken = hasattr(type(self), name) or any(name in getattr(self, table) for table in _TABLES)
+        if taken or not name.isidentifier() or name.startswith("_"):
+            raise ParameterError(
+                f"{type(self).__name__} cannot have '{name}' as a port or parameter. Choose a plain word that it "
+                "does not use yet, and give the name in the model as `signal`."
+            )
+        entry.name = name
+        table = next(table for table, kinds in _TABLES.items() if isinstance(entry, kinds))
+        vars(self)[table] = getattr(self, table) | {name: entry}
 
     def __init__(self, *, name: str | None = None, **parameters: Any) -> None:
         if type(self) in (Block, SampledBlock):
@@ -132,7 +149,7 @@ class Block(HostedBlock):
         if isinstance(entry, Parameter) and name not in self._inputs:
             if not entry.wirable:
                 raise WiringError(f"{self._title}.{name} takes a value, not a wire. Give it a number.")
-            self._inputs = self._inputs | {name: Input(float if entry.unit is None else entry.unit)}
+            self._inputs = self._inputs | {name: entry.as_input()}
             self._inport_names, self.nin = list(self._inputs), len(self._inputs)
         for is_output, ports in [(False, list(self._inputs)), (True, list(self._outputs))]:
             if name in ports:
@@ -142,6 +159,8 @@ class Block(HostedBlock):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
+        if entry := self._adjustable.get(name) or self._inputs.get(name) or self._outputs.get(name):
+            return entry.__get__(self, type(self))
         known = [*self._inputs, *self._outputs, *self._adjustable]
         raise UnknownNameError(f"{self._title} has no port or parameter '{name}'. {suggest(name, known)}")
 
@@ -153,7 +172,7 @@ class Block(HostedBlock):
                 raise WiringError(f"{self._title} is in no diagram yet. Add it with diagram.add() before wiring it.")
             self.bd.connect(value, self.port(name))
         elif name[0] != "_" and "_values" in vars(self) and not hasattr(type(self), name) and name not in vars(self):
-            self._refuse_unknown([name])
+            self.set(**{name: value})
         else:
             object.__setattr__(self, name, value)
 
@@ -182,7 +201,8 @@ class Block(HostedBlock):
         wired = [name for name in self._inputs if name in self._adjustable]
         p = Values("parameter", [*numbers, *wired], lambda name: numbers[name] if name in numbers else getattr(u, name))
         if method == "alarms":
-            limits = (alarm for name in wired for alarm in getattr(type(self), name).range_alarms(getattr(u, name)))
+            declared: Any = self._adjustable
+            limits = (alarm for name in wired for alarm in declared[name].range_alarms(getattr(u, name)))
             return [*limits, *self.alarms(t, Values("state", x, x.__getitem__), u, p)]
         if method == "initial_state":
             return self._starting_values(u, p)

@@ -132,6 +132,11 @@ class Parameter(_Adjustable):
             if limit is not None
         ]
 
+    def as_input(self) -> Input:
+        """The port that it becomes when it is wired."""
+        size = np.shape(self.convert(self.default)) if self.array and self.default is not REQUIRED else ()
+        return Input(float if self.unit is None else self.unit, size=size or None)
+
     def check_default(self) -> None:
         """`Parameter(185, "t/h")` reads as tonnes an hour, but every bare number is SI."""
         bare = isinstance(self.default, int | float | list | tuple | np.ndarray)

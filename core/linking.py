@@ -139,6 +139,11 @@ def _close_loop(
 ) -> list[Definition | Step]:
     torn, order = _tear(group, needs)
     size, unknowns = len(torn), [wire.label for wire in torn]
+    for step in (item for item in group if isinstance(item, Step) and item.idle is not None):
+        raise WiringError(
+            f"What {step.owner} reads at a tick depends on what it gives at that tick, through {unknowns[0]}. "
+            "Put a lag, a delay or a UnitDelay in that loop."
+        )
     if size > LARGEST_LOOP:
         raise WiringError(
             f"The algebraic loop through {unknowns[0]} has {size} unknowns; the limit is {LARGEST_LOOP}. "

@@ -17,7 +17,7 @@ from .errors import OrelinkError
 from .linking import Graph, Item, column, link
 from .nodes import Node
 from .signals import as_floats, element_kinds, element_names, flatten, type_of
-from .symbolic.steps import SX, Definition, Hold
+from .symbolic.steps import SX, Definition, Hold, Step
 from .symbolic.symbol import Symbol
 from .symbolic.tape import Tape
 from .time_derivatives import differentiate
@@ -220,9 +220,12 @@ class Model:
 
     def instantaneous(self, *, initial_lines: bool) -> list[Item]:
         """The equations with no past: nothing is held, delayed or accumulated yet."""
-        items: list[Item] = [
-            Definition(item.symbol, item.value) if isinstance(item, Hold) else item for item in self.tape.items
-        ]
+        items: list[Item] = []
+        for item in self.tape.items:
+            if isinstance(item, Step) and item.idle is not None:
+                items += map(Definition, item.results, item.idle)
+            else:
+                items.append(Definition(item.symbol, item.value) if isinstance(item, Hold) else item)
         items += [Definition(clock.tick.expression, ca.SX(2.0)) for clock in self.clocks]
         zeros = [integral.symbol for integral in self.tape.integrals] + [rate.symbol for rate in self.tape.rates]
         items += [Definition(symbol, ca.SX(0.0)) for symbol in zeros]

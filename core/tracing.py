@@ -98,7 +98,8 @@ class _Tracer:
     def _check_what_decisions_read(self) -> None:
         """A comparison would turn a NaN into a plausible value, so its block's inputs are checked."""
         deciding = {item.owner for item in self.tape.items if isinstance(item, Step) and item.role is Role.SWITCH}
-        for node in self.nodes.values():
+        knowing = {owner for owner, _, _ in self.tape.procedures}  # to these, NaN is a missing reading
+        for node in (node for node in self.nodes.values() if node.name not in knowing):
             sampled = node.timing(self._numbers[node.name]) is not None
             if (sampled or node.name in deciding) and not self.model.doubts:
                 inputs = [self._input(node, port).expressions for port in range(len(node.sources))]
@@ -206,7 +207,7 @@ class _Tracer:
         declared = {name: node.declared(port, is_output=True) for port, name in enumerate(node.output_names)}
         values: dict[str, Traced] = {}
         with self._inside(node):
-            self.tape.watching = clock is None
+            self.tape.watching, self.tape.tick = clock is None, clock and clock.tick
             expected = {name: signal if is_complete(signal) else None for name, signal in declared.items()}
             found = self._call(node, "outputs", expected, clock.tick if clock else 1.0)
             check_names(found, declared, "outputs", "output")

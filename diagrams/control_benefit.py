@@ -47,7 +47,7 @@ def build(inputs: pd.DataFrame | None = None) -> ol.Diagram:
     # Each assay arrives one sample late, and half of its error is taken off. The loop starts on target.
     earlier = bd.add(UnitDelay(period=interval, initial=target - record.iloc[0], name="last_correction"))
     laboratory = bd.add(LaboratorySampler(period=interval, delay=interval, initial=target, name="laboratory"))
-    error = bd.add(SampleAndHold(period=interval, name="error"), laboratory - target)
+    error = bd.add(SampleAndHold(period=interval, name="error"), laboratory.result - target)
     earlier.input = correction = earlier - bd.add(bd.GAIN(0.5, name="controller"), error)
     laboratory.input = controlled = ash + correction
 

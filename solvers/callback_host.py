@@ -1,4 +1,4 @@
-"""The Python end of a run's callbacks."""
+"""The Python end of a run's callbacks and procedures."""
 
 import ctypes
 from collections.abc import Callable
@@ -9,6 +9,9 @@ import numpy as np
 from ..core.adapter.flatten import FlatDiagram
 from ..core.callbacks import Callback, LessonLearntError, Lessons, Tickets
 from ..core.calling import has_objects
+from ..core.errors import OrelinkError
+from ..core.model import Model
+from ..core.procedures import Procedure
 from ..core.signals import size_of
 from .native.machine import PROGRAM
 
@@ -24,10 +27,9 @@ def address_of(function: Any) -> int:
 class CallbackHost:
     """An error in a callback gives NaN, so that a trial step outside a function's domain is just rejected."""
 
-    def __init__(
-        self, callbacks: list[Callback], flat: FlatDiagram, lessons: Lessons, run: Any, *, always_sensitive: bool
-    ) -> None:
-        self._always_sensitive = always_sensitive
+    def __init__(self, model: Model, flat: FlatDiagram, lessons: Lessons, run: Any) -> None:
+        callbacks, self._always_sensitive = model.callbacks, bool(model.tape.rates)
+        self.procedures = ProcedureHost(model.tape.procedures, flat)
         self.callbacks, self.lessons, self.run = callbacks, lessons, run
         self.nodes = {callback.node: flat.nodes[callback.node].for_run(float(run["end"])) for callback in callbacks}
         self.tickets = Tickets(lambda: bool(run["logging"]))
@@ -38,6 +40,9 @@ class CallbackHost:
         run["python_callback"] = address_of(self._function)
 
     def _serve(self, index: float, given: int, _: int, wanted: int) -> None:
+        if index < 0:
+            self._serve_procedure(-1 - int(index), given, wanted)
+            return
         callback, (width, count) = self.callbacks[int(index)], self._sizes[int(index)]
         arguments, results = view(given, width), view(wanted, count + width + count * width)
         results[:count], results[count : count + width] = np.nan, arguments
@@ -60,6 +65,54 @@ class CallbackHost:
             self.failure = self.failure or (callback, error)
         except BaseException as interruption:  # it cannot pass through native code
             self.interruption, self.run["aborted"] = interruption, True
+
+    def _serve_procedure(self, index: int, given: int, wanted: int) -> None:
+        try:
+            if not self.run["aborted"] and not self.procedures.serve(index, given, wanted):
+                self.run["aborted"] = True
+        except BaseException as interruption:
+            self.interruption, self.run["aborted"] = interruption, True
+
+
+class ProcedureHost:
+    """The procedures of one run, each begun at its first tick. An error in one ends the run."""
+
+    def __init__(self, declared: list[tuple[str, int, int]], flat: FlatDiagram) -> None:
+        self._declared, self._flat = declared, flat
+        self.running: dict[str, Procedure] = {}
+        self._last_ticks: dict[str, float] = {}
+        self.failure: tuple[str, Exception] | None = None
+
+    def serve(self, index: int, given: int, wanted: int) -> bool:
+        owner, width, count = self._declared[index]
+        arguments = view(given, 1 + width)
+        t = float(arguments[0])
+        if self._last_ticks.get(owner) == t:  # the search for a fault repeats an instant
+            return True
+        self._last_ticks[owner] = t
+        try:
+            if owner not in self.running:
+                self.running[owner] = self._flat.nodes[owner].block._begin()
+            with np.errstate(all="ignore"):
+                view(wanted, count)[:] = self.running[owner].tick(t, arguments[1:].copy())
+        except Exception as error:
+            cause = str(error) if isinstance(error, OrelinkError) else f"{type(error).__name__}: {error}"
+            self.failure = f"At t = {t:.6g} s, {owner} could not go on. {cause}", error
+        return self.failure is None
+
+    def messages(self) -> list[str]:
+        return [
+            f"At t = {t:.6g} s, {owner} {text}"
+            for owner, procedure in self.running.items()
+            for t, text in procedure.messages()
+        ]
+
+    def counts(self) -> dict[str, int]:
+        return {
+            f"{owner}.{what}": count
+            for owner, procedure in self.running.items()
+            for what, count in procedure.counts().items()
+        }
 
 
 def _slopes(evaluate: Callable[[Any], Any], point: Any, values: Any) -> Any:

@@ -91,6 +91,8 @@ class Result:
     _objects: dict[float, Any] = field(default_factory=dict)
     parameters: dict[str, Any] = field(default_factory=dict)
     """Those that were changed for this run, as they were given."""
+    counts: dict[str, int] = field(default_factory=dict)
+    """What controllers and filters counted, as in `counts["mpc.infeasible"]`."""
 
     @property
     def signals(self) -> list[str]:

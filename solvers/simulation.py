@@ -150,18 +150,22 @@ class Simulation:
         bar = ProgressBar(self.variant.flat.name, self.settings.duration, wanted=self.settings.progress)
         with Interrupts(self.space.run) as interrupts, bar:
             failure = self._drive(triggers, bar, stop)
-        if not interrupts.caught:
+        host = self.space.host
+        cause = host.failure[1] if host and host.failure else None
+        if host and host.procedures.failure:
+            failure, cause = host.procedures.failure
+        elif not interrupts.caught:
             if self.stepper and self.stepper.interruption:
                 raise self.stepper.interruption
             check_callbacks(self.space)
-        self.messages += triggers.warnings()
+        self.messages += triggers.warnings() + (host.procedures.messages() if host else [])
         result = self._result(held, complete=not (failure or interrupts.caught), began=began)
         if interrupts.caught:
             raise Interrupted(result)
         if failure:
             error = SimulationError(" ".join([failure, *self.messages]))
             error.result = result
-            raise error from (self.space.host.failure[1] if self.space.host and self.space.host.failure else None)
+            raise error from cause
         return result
 
     def _open_log(self) -> None:
@@ -307,5 +311,7 @@ class Simulation:
             wall_time=perf_counter() - began,
             **counts,
         )
-        objects = self.space.host.tickets.objects if self.space.host else {}
-        return Result(self.variant.flat.name, t, self.log[:rows], self.logging, stats, balances, self.messages, objects)
+        result = Result(self.variant.flat.name, t, self.log[:rows], self.logging, stats, balances, self.messages)
+        if host := self.space.host:
+            result._objects, result.counts = host.tickets.objects, host.procedures.counts()
+        return result

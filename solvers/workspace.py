@@ -69,17 +69,8 @@ class Workspace:
                 np.ascontiguousarray(table(duration) if callable(table) else table) for table in self.model.tape.tables
             ]
             self.attach(Arrays({"tables": np.array([(table.ctypes.data, len(table)) for table in self._tables])}))
-        self.host = (
-            CallbackHost(
-                self.model.callbacks,
-                variant.flat,
-                variant.lessons,
-                self.run,
-                always_sensitive=bool(self.model.tape.rates),
-            )
-            if self.model.callbacks
-            else None
-        )
+        calls_python = self.model.callbacks or self.model.tape.procedures
+        self.host = CallbackHost(self.model, variant.flat, variant.lessons, self.run) if calls_python else None
 
     def _traced_memory(self) -> Floats:
         memory = np.zeros(self.model.memory.size)

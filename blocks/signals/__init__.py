@@ -10,6 +10,7 @@ from .lookup import Lookup1D, Lookup2D
 from .moving_average import MovingAverage
 from .noise import ColouredNoise, WhiteNoise
 from .nonlinear import Backlash, Quantiser, RateLimiter, Relay
+from .response_matrix import Lag, Ramp, ResponseMatrix
 from .sampling import SampleAndHold, StepDelay, UnitDelay
 from .transport_delay import TransportDelay, VariableDelay
 
@@ -23,13 +24,16 @@ __all__ = [
     "FromTable",
     "Junction",
     "LaboratorySampler",
+    "Lag",
     "Lookup1D",
     "Lookup2D",
     "MovingAverage",
     "Pulse",
     "Quantiser",
+    "Ramp",
     "RateLimiter",
     "Relay",
+    "ResponseMatrix",
     "SampleAndHold",
     "StepDelay",
     "TransportDelay",

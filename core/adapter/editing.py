@@ -61,7 +61,7 @@ def with_parameters(flat: FlatDiagram, changes: Mapping[str, Any]) -> tuple[Flat
     edited = {editor.names[original]: block for original, block in editor.copies.items()}
     nodes = {name: flat.nodes[name].with_block(block) for name, block in edited.items() if name in flat.nodes}
     groups = {name: replace(group, block=edited.get(name, group.block)) for name, group in flat.groups.items()}
-    return FlatDiagram(flat.name, flat.nodes | nodes, groups), list(nodes.values())
+    return replace(flat, nodes=flat.nodes | nodes, groups=groups), list(nodes.values())
 
 
 def _set_stock(block: Any, address: str, parameter: str, value: Any) -> None:

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import bdsim
-from bdsim.blocks import connections, functions, sinks
+from bdsim.blocks import connections, functions, sinks, sources
 
 from ..block import Block
 from ..errors import WiringError
 from ..nodes import Node, Source, TypedNode, snapshot
 from ..wiring import already_fed, check_end
-from .hosting import path_of, port_label
+from .hosting import path_of, port_label, port_names
 from .stock_node import StockNode, state_readers
 
 
@@ -28,6 +28,8 @@ class FlatDiagram:
     name: str
     nodes: dict[str, Node]
     groups: dict[str, Group]
+    outputs: dict[str, Source] = field(default_factory=dict)
+    """The diagram's own, if its inputs were opened."""
 
     @property
     def holders(self) -> dict[str, Node | Group]:
@@ -35,7 +37,10 @@ class FlatDiagram:
         return {**self.groups, **self.nodes}
 
 
-def flatten_diagram(diagram: Any) -> FlatDiagram:
+def flatten_diagram(diagram: Any, *, open_inputs: bool = False) -> FlatDiagram:
+    """With `open_inputs`, a diagram that was made to be a subsystem gets a source of zero for each input."""
+    if isinstance(diagram, FlatDiagram):
+        return diagram
     if not isinstance(diagram, bdsim.BlockDiagram):
         hint = "Call it first: build()." if callable(diagram) else "Make one with orelink.Diagram()."
         raise WiringError(f"{diagram!r} is not a diagram. {hint}")
@@ -53,6 +58,8 @@ def flatten_diagram(diagram: Any) -> FlatDiagram:
                 raise WiringError(f"The input {label} is not connected. Connect an output, or a number, to it.")
             start = feeds[block, port]
             path = path_of(start) + path
+            if start.block not in through and open_inputs and isinstance(start.block, connections.InPort):
+                return Source(port_names(start.block, is_output=True)[start.port], 0, path)
             if start.block not in through:
                 return Source(names[start.block], start.port, path)
             block, port = through[start.block], start.port
@@ -67,7 +74,17 @@ def flatten_diagram(diagram: Any) -> FlatDiagram:
                 source_of(block, port)
             flat.groups[name] = Group(block, snapshot(block), [source_of(block.outport, k) for k in range(block.nout)])
         elif isinstance(block, connections.InPort) and block not in through and block.nout:
-            raise WiringError(f"'{flat.name}' has inputs, so it cannot run alone. Feed it as a SUBSYSTEM of another.")
+            if not open_inputs:
+                raise WiringError(
+                    f"'{flat.name}' has inputs, so it cannot run alone. Feed it as a SUBSYSTEM of another."
+                )
+            for port_name in port_names(block, is_output=True):
+                if port_name in names.values():
+                    raise WiringError(f"'{port_name}' names both an input and a block of '{flat.name}'. Rename one.")
+                flat.nodes[port_name] = constant_node(port_name, 0.0)
+        elif isinstance(block, connections.OutPort) and open_inputs and block not in through.values():
+            ports = enumerate(port_names(block, is_output=False))
+            flat.outputs = {port_name: source_of(block, port) for port, port_name in ports}
         elif not isinstance(block, connections.InPort | connections.OutPort):
             node = (TypedNode if isinstance(block, Block) else StockNode)(name, block)
             node.sources = [source_of(block, port) for port in range(block.nin)]
@@ -80,6 +97,10 @@ def flatten_diagram(diagram: Any) -> FlatDiagram:
     _open_stop_conditions(flat)
     state_readers(list(flat.nodes.values()))
     return flat
+
+
+def constant_node(name: str, value: Any) -> Node:
+    return StockNode(name, sources.Constant(value, name=name))
 
 
 def _walk(diagram: Any) -> tuple[dict[Any, str], list[Any]]:

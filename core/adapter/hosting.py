@@ -1,5 +1,6 @@
 """What makes an Orelink block a bdsim block: it takes bdsim's wires and runs under bdsim's own executor."""
 
+from copy import deepcopy
 from typing import Any
 
 import bdsim
@@ -87,6 +88,15 @@ class HostedBlock(BdsimBlock):  # type: ignore[misc,valid-type]
 
     def __init__(self, name: str | None, inputs: list[str], outputs: list[str]) -> None:
         super().__init__(name=name, nin=len(inputs), nout=len(outputs), inames=inputs, onames=outputs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A block is stored without its diagram, whose runtime cannot be."""
+        return vars(self) | {"_bd": None}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(deepcopy(vars(self), memo))
+        return twin
 
     def compile(self) -> None:
         if self._overrides("resets") or hasattr(type(self), "update"):

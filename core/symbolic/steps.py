@@ -79,8 +79,10 @@ class Step:
     owner: str
     role: Role = Role.ALWAYS
     index: int = 0
-    """Which line, table or callback the service works on."""
+    """Which line, table or callback the service works on. Procedures count down from −1."""
     loop: Any = None
+    idle: list[SX] | None = None
+    """What a procedure's results stand for in a graph that has no past."""
 
 
 @dataclass(eq=False)

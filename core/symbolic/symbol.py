@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from .steps import SX
-from .tape import current_tape, escape
+from .tape import active_tape, current_tape, escape
 
 UFUNCS: dict[Any, Callable[..., Any]] = {}
 """How each NumPy ufunc acts on symbols."""
@@ -81,6 +81,8 @@ class Symbol:
         self.expression = expression
         self.kind = kind
         self.fixed = fixed
+        if tape := active_tape():
+            tape.symbols.append(self)
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:

@@ -45,16 +45,22 @@ class Tape:
         self.integrals: list[Integral] = []
         self.rates: list[Definition] = []
         """Symbols that stand for the rate of change of their value."""
+        self.procedures: list[tuple[str, int, int]] = []
+        """Blocks that run in Python at their ticks, with how many numbers they take and give."""
         self.assumptions: list[tuple[SX, float]] = []
         """Expressions of parameters whose value the trace relied on. Another value needs another trace."""
         self.frozen: set[tuple[str, str]] = set()
         """Blocks and their parameters that were read as plain numbers."""
         self.parameters: dict[int, float] = {}
         self.owner = ""
+        self.tick: Any = None
+        """That of the owner's clock, while a sampled block's outputs are traced."""
         self.watching = True
         """Whether comparisons become switches. A sampled block's do not, as they are evaluated at ticks only."""
         self.escape = ""
         """What the block under trace did that a symbol cannot do, even if it caught the error."""
+        self.symbols: list[Any] = []
+        """Operations are known by the ids of their symbols, so none may be freed and its id used again."""
         self._known: dict[Hashable, Any] = {}
 
     @contextmanager
@@ -97,7 +103,7 @@ class Tape:
 
     def checkpoint(self) -> Callable[[], None]:
         """A function that takes back all that is recorded from now on."""
-        lists: list[list[Any]] = [self.items, self.lines, self.tables, self.integrals, self.rates]
+        lists: list[list[Any]] = [self.items, self.lines, self.tables, self.integrals, self.rates, self.procedures]
         lengths, known = [len(entries) for entries in lists], len(self._known)
 
         def rewind() -> None:

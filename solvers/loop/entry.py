@@ -1,33 +1,20 @@
 """The two functions through which the loop is entered, compiled on first use and then kept on disk."""
 
 import hashlib
-import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba import types
-from numba.core import event
 
 from ...core.symbolic import steps
+from ..caching import kept_on_disk
 from . import advance, services
 from .pointers import DOUBLES, OPTIONS, run_at
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            print("Orelink is compiling its time loop. This takes about half a minute, once.", file=sys.stderr)
-        self.said = True
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-def _compile(*, cached: bool) -> tuple[Any, Any]:
+def _compile(cached: bool) -> tuple[Any, Any]:
     # numba would notice a change to this file only, but its cache is also keyed on what a function closes over.
     sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(steps.__file__)]
     version = int(hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:15], 16)
@@ -49,5 +36,4 @@ def _compile(*, cached: bool) -> tuple[Any, Any]:
 
 @cache
 def entry_points() -> tuple[Any, Any]:
-    with event.install_listener("numba:compile", _Announcer()):
-        return _compile(cached=True)
+    return kept_on_disk("its time loop", _compile)

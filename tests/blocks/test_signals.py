@@ -177,14 +177,15 @@ def test_the_laboratory_reports_each_sample_late(delay):
 
     run = ol.simulate(driven(laboratory, lambda t: t), 100, dt=1)
 
-    assert_close(run["block"], np.where(run.t < 2 + delay, -1, (run.t - 2 - delay) // 10 * 10 + 2), 1e-12)
+    for signal in ("block.result", "block.sampled_at"):
+        assert_close(run[signal], np.where(run.t < 2 + delay, -1, (run.t - 2 - delay) // 10 * 10 + 2), 1e-12)
 
 
 def test_the_laboratorys_error_has_its_deviation():
     run = ol.simulate(driven(signals.LaboratorySampler(period=1, delay=2.5, noise=0.3), 7.0), 2e4, dt=1)
 
-    assert run["block"][:3].tolist() == [7, 7, 7]
-    assert (run["block"] - 7).std() == pytest.approx(0.3, rel=0.02)
+    assert run["block.result"][:3].tolist() == [7, 7, 7]
+    assert (run["block.result"] - 7).std() == pytest.approx(0.3, rel=0.02)
 
 
 def test_sampled_delays_take_records_and_find_their_size_in_a_loop():

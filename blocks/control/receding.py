@@ -1,0 +1,176 @@
+"""One run of a predictive controller: its model is kept in step with the plant, and each plan starts from the last."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.procedures import Procedure
+from ...solvers.prediction.sampled import ModelError, Seeding, Stepper
+from ...solvers.workspace import Floats
+from ..model_based import is_new_sample, sections
+from .optimiser import Optimiser, Solution, Status, Tuning
+
+_MEMORY = 100_000
+"""The ticks for which the model's outputs are kept, for measurements that come late."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`inputs` hold from the times `t`, and `outputs` are as predicted one period later, both by name and in SI.
+
+    `status` is "solved", "unconverged", "infeasible" or "failed", and `reason` says what could not be met.
+    """
+
+    t: Floats
+    inputs: dict[str, Floats]
+    outputs: dict[str, Floats]
+    slack: dict[str, Any]
+    status: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    period: float
+    inputs: Floats
+    """At the start: the manipulated ones, then the disturbances."""
+    states: Any
+    """The places of those that are given."""
+    outputs: Any
+    """The places of the controlled signals among the model's outputs."""
+    measured: Any
+    ramps: Any
+    filter_gain: Floats
+
+
+class _Correction:
+    """The model's error, from each measurement less what the model gave when that sample was taken."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, count = layout, len(layout.outputs)
+        self.bias, self.slope = np.zeros(count), np.zeros(count)
+        self._latest, self._past = np.full(count, -1.0), np.empty((_MEMORY, count))
+        self.too_late = 0
+
+    def update(self, tick: int, t: float, modelled: Floats, readings: Floats, sampled_at: Floats) -> None:
+        layout, self._past[tick % _MEMORY] = self.layout, modelled
+        fresh = is_new_sample(sampled_at, self._latest[layout.measured], layout.period) & np.isfinite(readings)
+        if not fresh.any():
+            return
+        chosen, when, errors = layout.measured[fresh], sampled_at[fresh], readings[fresh]
+        if (when < t).any():
+            position = np.clip(tick - (t - when) / layout.period, 0, tick)
+            kept = position > tick - _MEMORY + 1
+            self.too_late += not kept.all()
+            chosen, when, errors, position = chosen[kept], when[kept], errors[kept], position[kept]
+            before, after = (self._past[side(position).astype(int) % _MEMORY, chosen] for side in (np.floor, np.ceil))
+            errors = errors - (before + position % 1 * (after - before))
+        else:
+            errors = errors - modelled[chosen]
+        latest, gain, ramps = self._latest[chosen], layout.filter_gain[chosen], layout.ramps[chosen]
+        surprise, is_first = errors - self.bias[chosen], latest < 0
+        if ramps.any():
+            slope = self.slope[chosen]
+            self.slope[chosen] = np.where(ramps & ~is_first, slope + gain * (surprise / (when - latest) - slope), slope)
+        self.bias[chosen] += np.where(ramps | is_first, 1.0, gain) * surprise
+        self._latest[chosen] = when
+
+    def at(self, times: Floats) -> Floats:
+        return self.bias + self.slope * (times[:, None] - self._latest)
+
+
+class RecedingHorizon(Procedure):
+    def __init__(
+        self, stepper: Stepper, tuning: Tuning, layout: Layout, iterations: int | None, tolerance: float
+    ) -> None:
+        self.stepper, self.tuning, self.layout = stepper, tuning, layout
+        self.state, self.inputs = stepper.start.copy(), layout.inputs.copy()
+        self._optimiser, self._correction = Optimiser(tuning, iterations, tolerance), _Correction(layout)
+        width, blocks = len(tuning.input_lower), tuning.blocks
+        self._width, self._ahead = width, layout.period * np.arange(1, len(blocks) + 1)
+        columns = np.full((len(blocks), len(self.inputs)), -1)
+        columns[:, :width] = blocks[:, None] * width + np.arange(width)
+        self._seeding = Seeding(np.zeros((len(self.state), (blocks[-1] + 1) * width)), columns)
+        self._guess = np.tile(self.inputs[:width], blocks[-1] + 1)
+        # One period on, each move starts where the last plan then was.
+        starts = np.minimum(np.searchsorted(blocks, np.arange(blocks[-1] + 1)) + 1, len(blocks) - 1)
+        self._shifted = columns[starts, :width].ravel()
+        measured, given = len(layout.measured), len(self.inputs) - width
+        self._parts = sections(len(layout.outputs), width, measured, measured, given, len(layout.states))
+        self._is_reordered = not np.array_equal(layout.outputs, np.arange(len(layout.outputs)))
+        self._counts: Counter[Status] = Counter()
+        self._first: dict[Status, tuple[float, str]] = {}
+
+    def tick(self, t: float, arguments: Floats) -> Floats:
+        setpoints, targets, sampled_at, readings, given, known = (arguments[part] for part in self._parts)
+        layout, ticks, width = self.layout, self._counts.total(), self._width
+        try:
+            try:
+                if ticks:
+                    self.state = self.stepper.advance(t - layout.period, self.state, self.inputs)[0]
+            finally:  # a reading that is missing leaves the last one, or the model's own
+                np.copyto(self.inputs[width:], given, where=np.isfinite(given))
+                self.state[layout.states] = np.where(np.isfinite(known), known, self.state[layout.states])
+            if len(readings):
+                modelled = self.stepper.observe(t, self.state, self.inputs)[0][layout.outputs]
+                self._correction.update(ticks, t, modelled, readings, sampled_at)
+            if not np.isfinite(setpoints.sum() + targets.sum()):
+                raise ModelError("A set-point or target is NaN or infinite.")
+            solution = self.optimise(t, setpoints, targets)
+        except ModelError as error:
+            solution = self._holding(error)
+        self._counts[solution.status] += 1
+        self._first.setdefault(solution.status, (t, solution.reason))
+        self.inputs[:width], self._guess = solution.moves[:width], solution.moves[self._shifted]
+        return np.concatenate([self.inputs[:width], [solution.status], self.slacks(solution)])
+
+    def optimise(self, t: float, setpoints: Floats, targets: Floats) -> Solution:
+        blocks, width, chosen = self.tuning.blocks, self._width, self.layout.outputs
+        inputs, offsets = np.empty((len(blocks), len(self.inputs))), self._correction.at(t + self._ahead)
+        inputs[:] = self.inputs
+
+        def predict(moves: Floats) -> tuple[Floats, Floats]:
+            inputs[:, :width] = moves.reshape(-1, width)[blocks]
+            outputs, slopes = self.stepper.predict(t, self.state, inputs, self._seeding)
+            return (
+                (outputs[:, chosen] + offsets, slopes[:, chosen]) if self._is_reordered else (outputs + offsets, slopes)
+            )
+
+        try:
+            return self._optimiser.solve(predict, self._guess, self.inputs[:width], setpoints, targets)
+        except ModelError as error:
+            return self._holding(error)
+
+    def _holding(self, error: ModelError) -> Solution:
+        unknown = np.full((len(self.tuning.blocks), len(self.layout.outputs)), np.nan)
+        return Solution(np.resize(self.inputs[: self._width], len(self._guess)), unknown, Status.FAILED, str(error))
+
+    def slacks(self, solution: Solution) -> Floats:
+        beyond = np.maximum(solution.outputs - self.tuning.upper, self.tuning.lower - solution.outputs)
+        return np.fmax(beyond.max(axis=0), 0.0)  # type: ignore[no-any-return]
+
+    def counts(self) -> dict[str, int]:
+        return {"steps": self._counts.total()} | {
+            status.name.lower(): self._counts[status] for status in list(Status)[1:]
+        }
+
+    def messages(self) -> list[tuple[float, str]]:
+        wording = {
+            Status.UNCONVERGED: "did not converge, and applied its best move. Raise iterations or a move_weight.",
+            Status.INFEASIBLE: "was infeasible: it could not meet {}, and applied the move that comes closest. "
+            "Soften that limit, or widen those of the inputs.",
+            Status.FAILED: "failed, and held its inputs. {}",
+        }
+        found = [
+            (
+                t,
+                f"{wording[status].format(reason)} This happened in {self._counts[status]} of "
+                f"{self._counts.total()} steps.",
+            )
+            for status, (t, reason) in self._first.items()
+            if status in wording
+        ]
+        late = f"began a run in which it ignored samples over {_MEMORY:,} ticks old. Lengthen its period."
+        return found + [(0.0, late)] * bool(self._correction.too_late)

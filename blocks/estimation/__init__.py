@@ -1,0 +1,6 @@
+"""Filters, which estimate what no instrument measures."""
+
+from .descriptions import Estimated, Known, Sensor
+from .kalman import ExtendedKalmanFilter, KalmanFilter
+
+__all__ = ["Estimated", "ExtendedKalmanFilter", "KalmanFilter", "Known", "Sensor"]

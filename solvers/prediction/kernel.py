@@ -1,0 +1,325 @@
+"""Native steps of a plant over whole periods, carrying derivatives along.
+
+The vector v is [x, z, d, u, ticking, start of the period, piece], and `seeds` holds the derivatives of all but its
+last three with respect to whatever the caller has in mind. A program is (address, size, rows, columns): it writes
+`size` values, and then the entries of their Jacobian at those rows and columns.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..loop.pointers import call, doubles
+
+TICKING, PERIOD_START, PIECE = -3, -2, -1
+
+# The L-stable SDIRK method of order 4 in Hairer and Wanner, "Solving Ordinary Differential Equations II".
+_GAMMA = 1 / 4
+_STAGES = np.array(
+    [
+        [1 / 4, 0, 0, 0, 0],
+        [1 / 2, 1 / 4, 0, 0, 0],
+        [17 / 50, -1 / 25, 1 / 4, 0, 0],
+        [371 / 1360, -137 / 2720, 15 / 544, 1 / 4, 0],
+        [25 / 24, -49 / 48, 125 / 16, -85 / 12, 1 / 4],
+    ]
+)
+_NODES = _STAGES.sum(axis=1)
+_ERROR = _STAGES[-1] - np.array([59 / 48, -17 / 96, 225 / 32, -85 / 12, 0])
+_MOST_STEPS = 20_000
+_SEED_LOOSENESS = 100.0
+"""Derivatives only steer an iteration or a gain, so they may be this much less accurate than the states."""
+
+_native = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+@_native
+def _evaluate(program: Any, t: float, v: Any, memory: Any) -> Any:
+    out = np.empty(program[1] + len(program[2]))
+    call(program[0], t, doubles(v.ctypes.data), doubles(memory.ctypes.data), doubles(out.ctypes.data))
+    return out
+
+
+@_native
+def _chain(program: Any, out: Any, seeds: Any, first: int) -> Any:
+    """The Jacobian times the seeds, leaving out its columns before `first`."""
+    _, size, rows, columns = program
+    found = np.zeros((size, seeds.shape[1]))
+    for k in range(len(rows)):
+        if columns[k] >= first:
+            for j in range(seeds.shape[1]):
+                if seeds[columns[k], j] != 0.0:  # an infinite slope does not matter where nothing moves
+                    found[rows[k], j] += out[size + k] * seeds[columns[k], j]
+    return found
+
+
+@_native
+def _factorise(flow: Any, out: Any, first: int, count: int, weight: float) -> Any:
+    """LU factors and pivots of Newton's matrix, from row and column `first` on. The first `count` rows are rates."""
+    _, size, rows, columns = flow
+    n = size - first
+    lu, pivots = np.zeros((n, n)), np.zeros(n, np.int64)
+    for k in range(len(rows)):
+        if rows[k] >= first and first <= columns[k] < size and np.isfinite(out[size + k]):
+            lu[rows[k] - first, columns[k] - first] = -out[size + k] * (weight if rows[k] < count else 1.0)
+    for i in range(count - first):
+        lu[i, i] += 1.0
+    for i in range(n):
+        best = i
+        for row in range(i + 1, n):
+            if abs(lu[row, i]) > abs(lu[best, i]):
+                best = row
+        pivots[i] = best
+        for j in range(n):
+            lu[i, j], lu[best, j] = lu[best, j], lu[i, j]
+        for row in range(i + 1, n):
+            if lu[row, i] != 0.0:
+                factor = lu[row, i] = lu[row, i] / lu[i, i]
+                for j in range(i + 1, n):
+                    lu[row, j] -= factor * lu[i, j]
+    return lu, pivots
+
+
+@_native
+def _solve(factors: Any, b: Any) -> None:
+    lu, pivots = factors
+    n, width = b.shape
+    for i in range(n):
+        for j in range(width):
+            b[i, j], b[pivots[i], j] = b[pivots[i], j], b[i, j]
+    for i in range(n):
+        for k in range(i):
+            _subtract(b[i], lu[i, k], b[k])
+    for i in range(n - 1, -1, -1):
+        for k in range(i + 1, n):
+            _subtract(b[i], lu[i, k], b[k])
+        for j in range(width):
+            b[i, j] /= lu[i, i]
+
+
+@_native
+def _subtract(row: Any, factor: float, other: Any) -> None:
+    if factor != 0.0:
+        for j in range(len(row)):
+            row[j] -= factor * other[j]
+
+
+@_native
+def _put(target: Any, first: int, source: Any) -> None:
+    """Slice assignment, which numba is slow to compile."""
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[first + i, j] = source[i, j]
+
+
+@_native
+def _correct(v: Any, first: int, change: Any, share: float, rtol: float) -> float:
+    """Add a share of Newton's step, and give its size in tolerances."""
+    size = 0.0
+    for i in range(len(change)):
+        v[first + i] += share * change[i, 0]
+        size += (change[i, 0] / (rtol * (abs(v[first + i]) + 1e-6))) ** 2
+    return np.sqrt(size)  # type: ignore[no-any-return]
+
+
+@_native
+def _close_loops(flow: Any, count: int, t: float, v: Any, seeds: Any, memory: Any, rtol: float) -> bool:
+    """Solve for z by Newton's method, going back half way where the equations have no value."""
+    n = flow[1] - count
+    change, share = np.zeros((n, 1)), 1.0
+    for _ in range(60 if n else 0):
+        out = _evaluate(flow, t, v, memory)
+        if not np.isfinite(out[count : count + n].sum()):
+            share /= 2
+            _correct(v, count, change, -share, rtol)
+            continue
+        factors = _factorise(flow, out, count, count, 0.0)
+        change, share = out[count : count + n].copy().reshape(n, 1), 1.0
+        _solve(factors, change)
+        if _correct(v, count, change, 1.0, rtol) < 1.0:
+            _put(seeds, count, np.zeros((n, seeds.shape[1])))
+            moved = _chain(flow, out, seeds, 0)[count:]
+            _solve(factors, moved)
+            _put(seeds, count, moved)
+            return True
+    return n == 0
+
+
+@_native
+def _stage(values: Any, factors: Any, t: float, v: Any, base: Any, weight: float, memory: Any, rtol: float) -> bool:
+    """Solve x = base + weight · rates, with z."""
+    last = np.inf
+    for _ in range(12):
+        change = _evaluate(values, t, v, memory).reshape(-1, 1)
+        for i in range(len(base)):
+            change[i, 0] = base[i, 0] + weight * change[i, 0] - v[i]
+        _solve(factors, change)
+        size = _correct(v, 0, change, 1.0, rtol)
+        if size < 0.03:
+            return True
+        if not size < 2 * last:
+            break
+        last = size
+    return False
+
+
+@_native
+def _error(factors: Any, slopes: Any, h: float, before: Any, after: Any, scales: Any) -> float:
+    """The largest error of a step in any column, relative to that column, with each state in its own scale."""
+    count, width = slopes.shape[1:]
+    errors = np.zeros((len(factors[1]), width))
+    for stage in range(len(_NODES)):
+        for i in range(count):
+            _subtract(errors[i], h * _ERROR[stage], slopes[stage, i])
+    _solve(factors, errors)  # or a stiff mode that has died out would count
+    worst = 0.0
+    for j in range(width):
+        error, size = 0.0, 1e-300
+        for i in range(count):
+            error += (errors[i, j] / scales[i]) ** 2
+            size = max(size, max(abs(before[i, j]), abs(after[i, j])) / scales[i])
+        if not np.sqrt(error) / size <= worst:
+            worst = np.sqrt(error) / size
+    return worst
+
+
+@_native
+def _base(start: Any, slopes: Any, stage: int, h: float) -> Any:
+    base = start[: slopes.shape[1]].copy()
+    for earlier in range(stage):
+        for i in range(len(base)):
+            _subtract(base[i], -h * _STAGES[stage, earlier], slopes[earlier, i])
+    return base
+
+
+@_native
+def _step(
+    values: Any, flow: Any, count: int, t: float, h: float, v: Any, seeds: Any, memory: Any, rtol: float
+) -> float:
+    """One step, which is kept if its error, in tolerances, is at most 1."""
+    weight, width, span = h * _GAMMA, seeds.shape[1], h * (1 - 1e-10)  # a source may jump at the very end
+    factors = _factorise(flow, _evaluate(flow, t, v, memory), 0, count, weight)
+    start, new = v.reshape(-1, 1), v.copy()
+    slopes, points = np.zeros((len(_NODES), count, 1)), np.zeros((len(_NODES), len(v), 1))
+    for stage in range(len(_NODES)):
+        base = _base(start, slopes, stage, h)
+        for i in range(count if stage else 0):
+            new[i] = base[i, 0] + weight * slopes[stage - 1, i, 0]
+        if not _stage(values, factors, t + span * _NODES[stage], new, base, weight, memory, rtol):
+            return np.inf
+        _put(points[stage], 0, new.reshape(-1, 1))
+        for i in range(count):
+            slopes[stage, i, 0] = (new[i] - base[i, 0]) / weight
+    scales = np.empty((count, 1))
+    for i in range(count):
+        scales[i, 0] = max(abs(v[i]), abs(new[i])) + 1e-3
+    error = _error(factors, slopes, h, scales, scales, scales.reshape(-1)) / rtol
+    if not error <= 1.0:
+        return error
+    moved, slopes = np.zeros((flow[1], width)), np.zeros((len(_NODES), count, width))
+    for stage in range(len(_NODES) if width else 0):
+        out = _evaluate(flow, t + span * _NODES[stage], points[stage].reshape(-1), memory)
+        base, moved = _base(seeds, slopes, stage, h), _chain(flow, out, seeds, flow[1])
+        for i in range(count):
+            for j in range(width):
+                moved[i, j] = base[i, j] + weight * moved[i, j]
+        factors = _factorise(flow, out, 0, count, weight)
+        _solve(factors, moved)
+        for i in range(count):
+            for j in range(width):
+                slopes[stage, i, j] = (moved[i, j] - base[i, j]) / weight
+    of_seeds = _error(factors, slopes, h, seeds, moved, scales.reshape(-1)) / (_SEED_LOOSENESS * rtol)
+    if of_seeds <= 1.0:
+        _put(start, 0, new.reshape(-1, 1))
+        _put(seeds, 0, moved)
+    return error if of_seeds <= error else of_seeds
+
+
+@_native
+def _integrate(
+    values: Any, flow: Any, count: int, t: float, span: float, h: float, v: Any, seeds: Any, memory: Any, rtol: float
+) -> float:
+    """Gives a length for the first step of the next span; zero if this one could not be crossed."""
+    done, first = 0.0, 0.0
+    for _ in range(_MOST_STEPS):
+        left = span - done
+        tried = left / np.ceil(left / (1.05 * h))
+        error = _step(values, flow, count, t + done, tried, v, seeds, memory, rtol)
+        h = tried * (min(5.0, max(0.2, 0.85 * error**-0.25)) if np.isfinite(error) else 0.25)
+        if error <= 1.0:
+            done, first = done + tried, first or h
+            if tried == left:
+                return first
+        elif h < 1e-13 * span:
+            break
+    return 0.0
+
+
+@_native
+def _jump(program: Any, first: int, t: float, v: Any, seeds: Any, memory: Any) -> None:
+    out = _evaluate(program, t, v, memory)
+    _put(seeds, first, _chain(program, out, seeds, 0))
+    for i in range(program[1]):
+        v[first + i] = out[i]
+
+
+def predict(
+    table: Any,
+    places: Any,
+    count: int,
+    pieces: Any,
+    t: float,
+    v: Any,
+    seeds: Any,
+    inputs: Any,
+    seeded: Any,
+    outputs: Any,
+    slopes: Any,
+    memory: Any,
+    rtol: float,
+    move: bool,
+) -> bool:
+    """For each row of `inputs`, step one period if `move`, and fill a row of `outputs` and of their `slopes`.
+
+    `table` has a row for each program: address, size, and the range of `places` that holds its rows and columns.
+    `seeded` says which column of the seeds each input is, or −1. `pieces` are the times at which a period is cut.
+    """
+    values, flow, ticked, ended, seen = [
+        (row[0], row[1], places[0][row[2] : row[3]], places[1][row[2] : row[3]]) for row in table
+    ]
+    first_input, period = len(seeds) - inputs.shape[1], pieces[-1]
+    h = period
+    for k in range(len(inputs)):
+        now = v[PERIOD_START] = t + k * period
+        for i in range(inputs.shape[1]):
+            v[first_input + i] = inputs[k, i]
+            for j in range(seeds.shape[1]):
+                seeds[first_input + i, j] = j == seeded[k, i]
+        if move:
+            v[TICKING] = 1.0
+            if ticked[1]:
+                if not _close_loops(flow, count, now, v, seeds, memory, rtol):
+                    return False
+                _jump(ticked, flow[1], now, v, seeds, memory)
+            v[TICKING] = 0.0
+            for piece in range(len(pieces) - 1):
+                v[PIECE], span = piece, pieces[piece + 1] - pieces[piece]
+                if count:
+                    h = _integrate(values, flow, count, now + pieces[piece], span, h, v, seeds, memory, rtol)
+                    if not h:
+                        return False
+            now = t + (k + 1) * period
+            if ended[1]:
+                if not _close_loops(flow, count, now, v, seeds, memory, rtol):
+                    return False
+                _jump(ended, flow[1], now, v, seeds, memory)
+        if len(outputs):
+            v[TICKING] = 1.0
+            if not _close_loops(flow, count, now, v, seeds, memory, rtol):
+                return False
+            out = _evaluate(seen, now, v, memory)
+            _put(slopes[k], 0, _chain(seen, out, seeds, 0))
+            for i in range(seen[1]):
+                outputs[k, i] = out[i]
+    return np.isfinite(v.sum() + seeds.sum() + outputs.sum() + slopes.sum())  # type: ignore[no-any-return]
