@@ -61,7 +61,7 @@ class _Problem:
         for k, (name, whole) in enumerate(zip(self.names, wholes, strict=True)):
             block, _, parameter = whole.rpartition(".")
             node = self.experiments[0].variant.flat.nodes.get(block)
-            declared = getattr(type(node.block), parameter, None) if node else None
+            declared = getattr(node.block, "_adjustable", {}).get(parameter) if node else None
             limits = (
                 [(int(holds(0, 1)), limit) for limit, _, holds in declared.limits]
                 if isinstance(declared, Parameter)

@@ -1,6 +1,6 @@
 """Every workload on Orelink and on each installed peer, in one run.
 
-    python benchmarks/run.py [cascade] [loop] [stiff] [growth] [start] [plants] [sweep]
+    python benchmarks/run.py [cascade] [loop] [stiff] [growth] [start] [plants] [sweep] [mpc]
 
 A contestant whose answer is wrong has no time.
 """
@@ -12,6 +12,7 @@ import shutil
 import sys
 import tempfile
 import tracemalloc
+import warnings
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -19,6 +20,7 @@ from unittest.mock import Mock
 
 import in_libraries
 import in_orelink
+import mpc_step
 import numpy as np
 import problems
 from timing import Targets, best_times, error_of, print_table, process_time, show, timed
@@ -183,7 +185,23 @@ def sweep(targets):
     print_table(["Sweep", "One core", "Two cores", "Models built"], rows)
 
 
-PARTS = {part.__name__: part for part in (cascade, loop, stiff, growth, start, plants, sweep)}
+def mpc(targets):
+    states = mpc_step.closed_loop_states()
+    runs = {"Orelink": mpc_step.in_orelink(states)}
+    warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # do-mpc's use of NumPy on symbols
+    runs |= {"do-mpc": mpc_step.in_do_mpc(states)} if importlib.util.find_spec("do_mpc") else {}
+    rounds = [{name: run() for name, run in runs.items()} for _ in range(5)]
+    times = {name: min(found[name][1] for found in rounds) for name in runs}
+    span = mpc_step.UPPER - mpc_step.LOWER
+    gaps = {name: np.max(abs(moves - rounds[0]["Orelink"][0]) / span) for name, (moves, _) in rounds[0].items()}
+    rows = [[name, show(times[name]), f"{gaps[name]:.0e}"] for name in runs]
+    print_table(["Nonlinear MPC", "Mean step", "Largest gap to Orelink's moves, of their range"], rows)
+    if "do-mpc" in runs:
+        assert gaps["do-mpc"] < 1e-3, "The two optima differ."
+        targets.add("Nonlinear MPC step: do-mpc / Orelink", times["do-mpc"] / times["Orelink"], at_least=3)
+
+
+PARTS = {part.__name__: part for part in (cascade, loop, stiff, growth, start, plants, sweep, mpc)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():

@@ -47,7 +47,7 @@ class ModelBased(ProcedureBlock):
         names = [name for name, _ in inputs]
         for name in (name for name in names if names.count(name) > 1):
             raise ParameterError(f"{type(self).__name__} is given the model's {name} twice. Give it one role.")
-        vars(self)["_plant"] = plant_of(as_diagram(model), dict(inputs), outputs, states, static=static)
+        self._plant = plant_of(as_diagram(model), dict(inputs), outputs, states, static=static)
         return self._plant
 
     def _add_input(self, name: str, signal: Named) -> None:
@@ -65,7 +65,7 @@ class ModelBased(ProcedureBlock):
             field.name for field in fields(entry) if field.name in kinds and getattr(entry, field.name) is not None
         ]
         for key in chosen:
-            options = {"unit": signal.unit} | dict(kinds[key])
+            options: dict[str, Any] = {"unit": signal.unit} | dict(kinds[key])
             self._declare(f"{name}_{key}", Parameter(np.zeros(signal.shape) if signal.shape else 0.0, **options))
         return {f"{name}_{key}": getattr(entry, key) for key in chosen}
 
@@ -99,7 +99,7 @@ class ModelBased(ProcedureBlock):
     def _split(self, results: Value) -> dict[str, Value]:
         """The block's outputs, which the procedure gives end to end in the order of their declaration."""
         elements = iter(results)
-        shapes = {name: port.size for name, port in self._outputs.items()}
+        shapes: dict[str, Any] = {name: port.size for name, port in self._outputs.items()}
         return {
             name: np.stack([next(elements) for _ in range(int(np.prod(shape)))]).reshape(shape)
             if shape

@@ -109,7 +109,7 @@ class Block(HostedBlock):
             )
         entry.name = name
         table = next(table for table, kinds in _TABLES.items() if isinstance(entry, kinds))
-        vars(self)[table] = getattr(self, table) | {name: entry}
+        self.__dict__[table] = getattr(self, table) | {name: entry}
 
     def __init__(self, *, name: str | None = None, **parameters: Any) -> None:
         if type(self) in (Block, SampledBlock):

@@ -3,20 +3,24 @@
 "Meyer and Craig (2010)" is E. J. Meyer and I. K. Craig, "The development of dynamic models for a dense medium
 separation circuit in coal beneficiation", Minerals Engineering 23.
 "Meyer and Craig's drum" is their paper on the dynamic model of a Wemco dense-medium drum.
+"Zhang, Xia and Zhu" is their paper on the dual-loop control of that circuit, named in docs/dual-loop.md.
 """
 
 from .ash_cyclone import AshCyclone
 from .curves import FeedAsh, MCurve, PublishedPartition, WashabilityCurve
 from .drain_and_rinse import DrainAndRinse
 from .drum import ASSUMED_DRUM_COAL, Drum
-from .feed import CoalFeed
+from .feed import CoalFeed, MediumFeed
+from .medium_supply import CorrectedMediumSump, MagnetiteRecovery, PumpedStorage
 from .medium_tank import MediumTank
 from .mixing_box import MixingBox, PublishedMixingBox
 from .partition_cyclone import PartitionCyclone
-from .published_cyclone import PublishedCyclone
+from .published_cyclone import ZHANG_CYCLONE, PublishedCyclone
 from .published_drum import PublishedDrum
+from .pump import PumpPower
 from .screens import DoubleDeckScreen, SingleDeckScreen
 from .streams import Coal, Medium, Slurry
+from .supply_linearisation import LinearisedSupply, SupplyLinearisation
 from .tracer_test import Partition, partition_curve
 from .washability import ASSUMED_COAL, Washability
 from .water_addition import WaterAddition
@@ -24,15 +28,20 @@ from .water_addition import WaterAddition
 __all__ = [
     "ASSUMED_COAL",
     "ASSUMED_DRUM_COAL",
+    "ZHANG_CYCLONE",
     "AshCyclone",
     "Coal",
     "CoalFeed",
+    "CorrectedMediumSump",
     "DoubleDeckScreen",
     "DrainAndRinse",
     "Drum",
     "FeedAsh",
+    "LinearisedSupply",
     "MCurve",
+    "MagnetiteRecovery",
     "Medium",
+    "MediumFeed",
     "MediumTank",
     "MixingBox",
     "Partition",
@@ -41,8 +50,11 @@ __all__ = [
     "PublishedDrum",
     "PublishedMixingBox",
     "PublishedPartition",
+    "PumpPower",
+    "PumpedStorage",
     "SingleDeckScreen",
     "Slurry",
+    "SupplyLinearisation",
     "Washability",
     "WashabilityCurve",
     "WaterAddition",

@@ -15,6 +15,7 @@ class Cyclone(Block):
     overflow = Output(Slurry)
     underflow = Output(Slurry)
     product_ash = Output("%")
+    product_carbon = Output("%")
     mass_yield = Output("%")
     overflow_density = Output("kg/m^3")
     underflow_density = Output("kg/m^3")
@@ -32,6 +33,7 @@ class Cyclone(Block):
             "overflow": overflow,
             "underflow": underflow,
             "product_ash": overflow.coal.ash,
+            "product_carbon": overflow.coal.carbon,
             "mass_yield": ratio(overflow.coal.flow, overflow.coal.flow + underflow.coal.flow),
             "overflow_density": densities[0],
             "underflow_density": densities[1],

@@ -4,6 +4,11 @@ from ...core import Block, Equations, Input, Output, Parameter, Value, Values
 from .streams import WATER_DENSITY, Coal, Medium, Slurry
 
 
+def concentrate(medium: Medium, share: Value, density: Value) -> Medium:
+    """The flow of this density that carries a share of the medium's magnetite."""
+    return Medium(share * medium.flow * (medium.density - WATER_DENSITY) / (density - WATER_DENSITY), density)
+
+
 class DrainAndRinse(Block):
     """Drain-and-rinse screen with its magnetic separator. It holds nothing.
 
@@ -27,10 +32,9 @@ class DrainAndRinse(Block):
 
     def outputs(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
         fed = u.feed.medium
-        magnetite = p.recovery * p.rinsed * fed.flow * (fed.density - WATER_DENSITY)
-        concentrate = Medium(magnetite / (p.concentrate_density - WATER_DENSITY), p.concentrate_density)
+        recovered = concentrate(fed, p.recovery * p.rinsed, p.concentrate_density)
         return {
             "coal": u.feed.coal,
-            "medium": Medium.from_flows((1 - p.rinsed) * fed.flows + concentrate.flows),
-            "effluent": Medium.from_flows(p.rinsed * fed.flows - concentrate.flows),
+            "medium": Medium.from_flows((1 - p.rinsed) * fed.flows + recovered.flows),
+            "effluent": Medium.from_flows(p.rinsed * fed.flows - recovered.flows),
         }

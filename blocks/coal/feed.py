@@ -1,9 +1,9 @@
-"""Raw coal."""
+"""Sources of raw coal and of medium."""
 
 from collections.abc import Iterator
 
 from ...core import Alarm, Block, Equations, Output, Parameter, Value, Values
-from .streams import Coal
+from .streams import WATER_DENSITY, Coal, Medium
 
 
 class CoalFeed(Block):
@@ -26,3 +26,14 @@ class CoalFeed(Block):
     def alarms(self, t: Value, x: Values, u: Values, p: Values) -> Iterator[Alarm]:
         carbon = self.outputs(t, x, u, p)["coal"].carbon
         yield Alarm(carbon < -1e-9, "has assays that add up to more than 100 %. Lower one.", stops=True)
+
+
+class MediumFeed(Block):
+    """Source of medium. Its flow, which is Meyer and Craig's (2010), and its density are values or signals."""
+
+    medium = Output(Medium)
+    flow = Parameter(0.495, "m^3/s", at_least=0, wirable=True)
+    density = Parameter(1450.0, "kg/m^3", at_least=WATER_DENSITY, wirable=True)
+
+    def outputs(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
+        return {"medium": Medium(p.flow, p.density)}

@@ -1,6 +1,7 @@
 """Meyer and Craig's dense-medium cyclone."""
 
 from collections.abc import Iterator
+from types import MappingProxyType
 
 import numpy as np
 
@@ -10,6 +11,20 @@ from .streams import Slurry
 
 _COMPONENTS = 5
 """Ash, sulphur, moisture, volatiles and medium. Carbon is the rest."""
+
+ZHANG_CYCLONE = MappingProxyType(
+    {
+        "density_rates": (-0.22 * 0.38 * 2 / 3, -0.22 * 0.38 / 3),
+        "overflow_rates": (2.0e-4, 3.9e-4, 1.5e-4, 8.9e-4, 4.8e-2),
+        "underflow_rates": (0.77e-4, 3.9e-4, 0.30e-4, 8.9e-4, 3.9e-2),
+        "medium_offset": -100.0,
+        "component_factor": 1.0,
+    }
+)
+"""`PublishedCyclone(**ZHANG_CYCLONE)` is the cyclone as Zhang, Xia and Zhu print it, which is unstable.
+
+Their density laws have the other sign and a factor of the outlet's volume, here that of the default cyclone.
+"""
 
 
 class PublishedCyclone(Cyclone):

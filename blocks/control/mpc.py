@@ -1,7 +1,6 @@
 """Model predictive controllers, whose model is a diagram."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,9 @@ from .receding import Layout, Plan, RecedingHorizon
 
 _MOST_UNKNOWNS, _MOST_SLOPES = 3000, 5e7
 
-_WEIGHT = {"unit": "", "at_least": 0, "below": np.inf}
-_SHARED = {"lower": {}, "upper": {}, "scale": {"above": 0, "below": np.inf}, "weight": _WEIGHT}
-_OF_OUTPUTS = _SHARED | {
+_WEIGHT: dict[str, Any] = {"unit": "", "at_least": 0, "below": np.inf}
+_SHARED: dict[str, Any] = {"lower": {}, "upper": {}, "scale": {"above": 0, "below": np.inf}, "weight": _WEIGHT}
+_OF_OUTPUTS: dict[str, Any] = _SHARED | {
     "setpoint": {"wirable": True},
     "band_weight": {"unit": "", "above": 0, "below": np.inf},
     "filter_gain": {"unit": "", "above": 0, "at_most": 1},
@@ -78,13 +77,13 @@ class NonlinearMPC(ModelBased):
         super().__init__(**self._declare_all(moved) | parameters)
 
     def _declare_all(self, moved: dict[str, Manipulated]) -> dict[str, Any]:
-        values = {}
+        values: dict[str, Any] = {}
         for name, signal in (*self._measured.items(), *self._given.items(), *self._known.items()):
             self._add_input(name, signal)
         for name, signal in self._moved.items():
             self._add_output(name, signal)
             rate = {"unit": None if signal.unit is None else f"({signal.unit or 1})/s", "above": 0}
-            kinds = _SHARED | {"rate": rate, "move_weight": _WEIGHT, "target": {"wirable": True}}
+            kinds: dict[str, Any] = _SHARED | {"rate": rate, "move_weight": _WEIGHT, "target": {"wirable": True}}
             values |= self._add_parameters(name, moved[name], signal, kinds)
         self._declare("status", Output(""))
         for name, signal in self._controlled.items():
@@ -107,7 +106,7 @@ class NonlinearMPC(ModelBased):
         for name, aim in self._aims.items():
             if aim.correction not in ("bias", "ramp", None):
                 raise ParameterError(f"The correction of {name} is {aim.correction!r}. Give 'bias', 'ramp' or None.")
-            if aim.priority not in ("hard", None) and not (isinstance(aim.priority, Integral) and aim.priority > 0):
+            if aim.priority not in ("hard", None) and not (isinstance(aim.priority, int) and aim.priority > 0):
                 raise ParameterError(f"The priority of {name} is {aim.priority!r}. Give 1, 2, ..., 'hard' or None.")
             if aim.terminal is not None and (aim.terminal not in range(1, self.horizon + 1) or aim.setpoint is None):
                 raise ParameterError(
@@ -187,7 +186,7 @@ class NonlinearMPC(ModelBased):
         return self._split(self._computed([*aims, *sampled_at, *read], idle))
 
     def plan(self, t: float = 0.0, **values: Any) -> Plan:
-        """One optimisation from the model's start, outside any run. `values` are for the `disturbances` and `states`."""
+        """One optimisation from the model's start, outside any run. `values` are for `disturbances` and `states`."""
         for name in values.keys() - self._given.keys() - self._known.keys():
             raise UnknownNameError(
                 f"'{name}' is no disturbance or state here. {suggest(name, self._given | self._known)}"

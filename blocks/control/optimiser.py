@@ -92,9 +92,9 @@ class Optimiser:
             for output in np.flatnonzero(tuning.terminal)
             for sign in (1.0, -1.0)
         ]
-        self._steps, self._outputs, self._signs, self._limits, self._priorities = (
-            np.array([row[k] for row in rows], dtype=kind) for k, kind in enumerate([int, int, float, float, int])
-        )
+        table = np.array([row[:-1] for row in rows]).reshape(-1, 5).T
+        self._steps, self._outputs, self._priorities = table[[0, 1, 4]].astype(int)
+        self._signs, self._limits = table[2:4]
         self._words = [row[-1] for row in rows]
         self._is_hard, self._is_terminal = self._priorities == HARD, np.isnan(self._limits)
         self._soft = np.unique(self._outputs[~self._is_hard])
@@ -222,7 +222,7 @@ class _Goal:
         )
 
     def steps(self, moves: Floats) -> Floats:
-        return moves - np.concatenate([self.previous, moves[: -len(self.previous)]])
+        return moves - np.concatenate([self.previous, moves[: -len(self.previous)]])  # type: ignore[no-any-return]
 
     def excess(self, outputs: Floats) -> Floats:
         return self.of._signs * outputs[self.of._steps, self.of._outputs] - self.limits  # type: ignore[no-any-return]
@@ -233,9 +233,9 @@ class _Goal:
         cost = of._weight @ (outputs - self.setpoints).ravel() ** 2 + of._move_weight @ self.steps(moves) ** 2
         cost += of._input_weight.ravel() @ (moves - self.targets) ** 2
         if not len(self.limits):
-            return cost, 0.0
+            return float(cost), 0.0
         excess = np.maximum(self.excess(outputs), 0.0)
         weighed = of._priorities == WEIGHED
         cost += tuning.band_weight[of._soft] @ (of._slacks * (excess * weighed)[:, None]).max(axis=0) ** 2
         ranked = excess * ~weighed / tuning.scale[of._outputs]
-        return cost, float(ranked**2 @ 1e-4 ** np.maximum(of._priorities, 0.0))
+        return float(cost), float(ranked**2 @ 1e-4 ** np.maximum(of._priorities, 0.0))

@@ -78,7 +78,7 @@ class _Correction:
         self._latest[chosen] = when
 
     def at(self, times: Floats) -> Floats:
-        return self.bias + self.slope * (times[:, None] - self._latest)
+        return self.bias + self.slope * (times[:, None] - self._latest)  # type: ignore[no-any-return]
 
 
 class RecedingHorizon(Procedure):

@@ -145,10 +145,10 @@ class Filtering(Procedure):
         return {"steps": self._ticks, "late_readings": self._late, "missing_readings": self._missing}
 
     def messages(self) -> list[tuple[float, str]]:
-        text = f"ignored a result that was over {self._past.maxlen} ticks old, {len(self._ignored)} in all. Raise its memory."
-        return [(t, text) for t in self._ignored[:1]]
+        text = f"ignored a result that was over {self._past.maxlen} ticks old, {len(self._ignored)} in all."
+        return [(t, f"{text} Raise its memory.") for t in self._ignored[:1]]
 
 
 def _triangular(*parts: Floats) -> Floats:
     """The lower triangle L for which L Lᵀ is the sum of each part times its transpose."""
-    return np.linalg.qr(np.hstack(parts).T, mode="r").T
+    return np.transpose(np.linalg.qr(np.hstack(parts).T, mode="r"))

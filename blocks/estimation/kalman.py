@@ -13,8 +13,11 @@ from ..model_based import ModelBased, as_diagram, described, places_of
 from .descriptions import Estimated, Known, Sensor
 from .filtering import Filtering, Statistics
 
-_SPREAD = {"at_least": 0, "below": np.inf}
-_OF_SENSORS = {"noise": {"above": 0, "below": np.inf}, "every": {"unit": "", "at_least": 1, "below": np.inf}}
+_SPREAD: dict[str, Any] = {"at_least": 0, "below": np.inf}
+_OF_SENSORS: dict[str, Any] = {
+    "noise": {"above": 0, "below": np.inf},
+    "every": {"unit": "", "at_least": 1, "below": np.inf},
+}
 
 
 class ExtendedKalmanFilter(ModelBased):
@@ -80,7 +83,8 @@ class ExtendedKalmanFilter(ModelBased):
     def _declare_all(
         self, given: dict[str, Known], sensors: dict[str, Sensor], unknown: dict[str, Estimated]
     ) -> dict[str, Any]:
-        values, start = {}, np.r_[self._plant.x, self._plant.d, self._plant.u]
+        values: dict[str, Any] = {}
+        start = np.r_[self._plant.x, self._plant.d, self._plant.u]
         for name, signal in self._given.items():
             self._add_input(name, signal)
             values |= self._add_parameters(name, given[name], signal, {"noise": _SPREAD})

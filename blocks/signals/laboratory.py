@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from ...core import Equations, Input, Output, Parameter, SampledBlock, Value, Values, delayed, random_normal
+from ...core import (
+    Equations,
+    Input,
+    Output,
+    Parameter,
+    SampledBlock,
+    Value,
+    Values,
+    delayed,
+    random_normal,
+    seeking_rest,
+)
 
 
 class LaboratorySampler(SampledBlock):
@@ -26,7 +37,10 @@ class LaboratorySampler(SampledBlock):
         draws = random_normal(self.tick_number(t, p), p.seed, np.size(u.input)).reshape(np.shape(u.input))
         before = u.input if p.initial is None else p.initial
         begun = t >= p.offset * (1 - 1e-12)
-        return {"result": np.where(begun, u.input + p.noise * draws, before), "sampled_at": np.where(begun, t, -1.0)}
+        return {
+            "result": np.where(begun, u.input + p.noise * draws, before),
+            "sampled_at": np.where(begun & ~seeking_rest(), t, -1.0),  # a run from rest has no report on its way
+        }
 
     def between_ticks(self, t: Value, held: Values, u: Values, p: Values) -> Equations:
         before = u.input if p.initial is None else p.initial

@@ -95,7 +95,7 @@ class HostedBlock(BdsimBlock):  # type: ignore[misc,valid-type]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
         twin = memo[id(self)] = object.__new__(type(self))
-        vars(twin).update(deepcopy(vars(self), memo))
+        twin.__dict__.update(deepcopy(vars(self), memo))
         return twin
 
     def compile(self) -> None:

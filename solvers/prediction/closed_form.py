@@ -50,7 +50,7 @@ def _plain_results(step: Step, model: Model) -> list[SX] | None:
 
 
 def opened_loops(graph: Graph) -> tuple[dict[str, SX], list[SX], list[str]]:
-    """The graph's outputs and the `residuals` of its algebraic loops, in terms of their unknowns; and those, by name."""
+    """The outputs and the `residuals` of the algebraic loops, in terms of their unknowns; those; and their names."""
     unknowns, inverses, residuals, labels = [], [], [], []
     for step in graph.steps:
         size, inner = len(step.loop.unknowns), step.loop.graph

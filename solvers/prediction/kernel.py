@@ -10,7 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..loop.pointers import call, doubles
+from ..loop.pointers import Function, call, doubles
 
 TICKING, PERIOD_START, PIECE = -3, -2, -1
 
@@ -31,7 +31,9 @@ _MOST_STEPS = 20_000
 _SEED_LOOSENESS = 100.0
 """Derivatives only steer an iteration or a gain, so they may be this much less accurate than the states."""
 
-_native = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+def _native(function: Function) -> Function:
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)  # type: ignore[no-any-return]
 
 
 @_native
@@ -143,7 +145,7 @@ def _close_loops(flow: Any, count: int, t: float, v: Any, seeds: Any, memory: An
             _solve(factors, moved)
             _put(seeds, count, moved)
             return True
-    return n == 0
+    return bool(n == 0)
 
 
 @_native

@@ -201,7 +201,11 @@ class _Extraction:
             ca.Function(
                 "plant", list(arguments.values()), list(map(ca.densify, results)), list(arguments), list(found)
             ),
-            *(np.array(list(map(self._value, symbols))) for symbols in (x, z, d, u, expressions["outputs"])),
+            x=self._values(x),
+            z=self._values(z),
+            d=self._values(d),
+            u=self._values(u),
+            y=self._values(expressions["outputs"]),
             direct_inputs=np.array([symbol.element_hash() in at_once for symbol in u], dtype=bool),
             channels=self._channels(needed, free),
             clocks=self._clocks(owners),
@@ -217,9 +221,12 @@ class _Extraction:
     def _value(self, symbol: SX) -> float:
         return self.values.get(symbol.element_hash(), 0.0)
 
+    def _values(self, symbols: list[SX]) -> Floats:
+        return np.array(list(map(self._value, symbols)))
+
     def _with_constants(self, expressions: list[SX], free: set[int]) -> list[SX]:
         fixed = [symbol for symbol in self.constants if symbol.element_hash() not in free]
-        numbers = ca.SX(ca.DM(list(map(self._value, fixed)))) if fixed else column([])
+        numbers = ca.SX(ca.DM(self._values(fixed))) if fixed else column([])
         return ca.substitute(expressions, [column(fixed)], [numbers])  # type: ignore[no-any-return]
 
     def _input(self, name: str) -> tuple[list[SX], Array]:

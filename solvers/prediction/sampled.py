@@ -58,11 +58,10 @@ class Seeding:
 
 @cache
 def _native_predict() -> Any:
-    doubles, integers = (lambda n, kind=kind: types.Array(kind, n, "C") for kind in (types.float64, types.int64))
-    number = types.float64
-    layout = integers(2), integers(2), types.int64, doubles(1)
-    point = number, doubles(1), doubles(2), doubles(2), integers(2)
-    signature = types.boolean(*layout, *point, doubles(2), doubles(3), doubles(1), number, types.boolean)
+    number, integer = types.float64, types.int64
+    vector, matrix, indices = number[::1], number[:, ::1], integer[:, ::1]
+    layout, point = (indices, indices, integer, vector), (number, vector, matrix, matrix, indices)
+    signature = types.boolean(*layout, *point, matrix, number[:, :, ::1], vector, number, types.boolean)
     return kept_on_disk(
         "its predictor",
         lambda cached: numba.njit(signature, cache=cached, nogil=True, error_model="numpy")(kernel.predict),
@@ -108,7 +107,8 @@ class SampledPlant:
         self._output_count, self._kernel = outputs.numel(), _native_predict()
 
     def _compile(self, t: SX, variables: SX, phase: list[SX], vectors: list[SX]) -> None:
-        memory, self._programs, table, places = Memory(), [], [], np.zeros((2, 0), dtype=np.int64)
+        table: list[tuple[int, ...]] = []
+        memory, self._programs, places = Memory(), [], np.zeros((2, 0), dtype=np.int64)
         for vector in vectors:
             jacobian = ca.jacobian(vector, variables) if table else ca.SX(0, 0)
             graph = Graph(t, [*variables.elements(), *phase], [], {"all": ca.vertcat(vector, ca.vec(jacobian.nz[:]))})
@@ -240,7 +240,7 @@ class LinearPlant:
         return nominal + moved, slopes
 
     def _responses(self, seeding: Seeding) -> tuple[Floats, Floats, Floats, Floats]:
-        """The outputs over a horizon from the start, and their slopes by the state, by every input, and by the seeds."""
+        """The outputs over a horizon from the start, and their slopes by the state, every input and the seeds."""
         size, (periods, width) = len(self.start), seeding.inputs.shape
         inputs, state = self._point[size:], self.start
         every = Seeding(np.eye(size, size + periods * width), None)

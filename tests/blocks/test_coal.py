@@ -209,7 +209,14 @@ def test_the_published_cyclone_at_rest_separates_nothing_and_leaks():
     assert [point.eigenvalues.real.max(), abs(point.eigenvalues).max()] == [digits("-0.0066"), digits("5.5")]
 
 
-def test_the_published_cyclone_has_the_right_derivatives_away_from_rest():
+@pytest.mark.parametrize(
+    ("constants", "expected"),
+    [
+        ({}, "2.094840 3.853086 0.002725271 0.01418280 -0.004748862"),
+        (coal.ZHANG_CYCLONE, "1.973162 4.004236 0.0002922476 0.0008646835 0.01364027"),
+    ],
+)
+def test_the_published_cyclone_has_the_right_derivatives_away_from_rest(constants, expected):
     class Displaced(coal.PublishedCyclone):
         change = ol.Output()
 
@@ -222,11 +229,17 @@ def test_the_published_cyclone_has_the_right_derivatives_away_from_rest():
 
     feed = Slurry(Coal(9.42, 0.32, 0.01, 0.0135, 0.1205), Medium(0.495, 1450))
 
-    change = ol.simulate(driven(Displaced(), feed), 1e-3)["block.change"]
+    change = ol.simulate(driven(Displaced(**constants), feed), 1e-3)["block.change"]
 
-    assert change["densities"][0].tolist() == [digits("2.094840"), digits("3.853086")]
-    found = change["fractions"][0][[0, 1, 0], [0, 0, 4]].tolist()
-    assert found == [digits("0.002725271"), digits("0.01418280"), digits("-0.004748862")]
+    found = [*change["densities"][0], *change["fractions"][0][[0, 1, 0], [0, 0, 4]]]
+    assert found == list(map(digits, expected.split()))
+
+
+def test_the_second_papers_cyclone_is_unstable_too():
+    with pytest.warns(ol.OrelinkWarning, match=r"unstable: a disturbance grows at 4\.33"):
+        point = ol.trim(separator(coal.PublishedCyclone(**coal.ZHANG_CYCLONE), coal.PublishedMixingBox))
+
+    assert 100 * point["cyclone.product_ash"] == digits("32.001")
 
 
 def test_the_cyclone_as_printed_is_unstable_and_the_run_says_so():

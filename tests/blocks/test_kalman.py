@@ -149,7 +149,7 @@ def test_an_estimate_beyond_a_bound_moves_to_the_likeliest_point_within():
 
     run = ol.simulate(bd, 1, dt=1)
 
-    # With the residence time fixed at its bound, the linearised reading 2 + 0.1 Δmass − 0.2 Δresidence is of mass alone.
+    # With the residence time at its bound, the linearised reading 2 + 0.1 Δmass − 0.2 Δresidence is of mass alone.
     assert_close([run["filter.residence"][0], run["filter.mass"][0]], [9.5, 20 + 4 * 0.1 / (0.04 + 0.01) * 0.9])
 
 
@@ -185,7 +185,7 @@ def test_a_model_with_no_answer_stops_the_run_and_keeps_the_log():
     bd = ol.Diagram()
     bd.add(bin_filter(residence_lower=0, residence_upper=0), feed=2.0, discharge=2.0)
 
-    with pytest.raises(ol.SimulationError, match="filter could not go on. Its model gives NaN") as caught:
+    with pytest.raises(ol.SimulationError, match=r"filter could not go on\. Its model gives NaN") as caught:
         ol.simulate(bd, 10)
 
     assert len(caught.value.result.t)

@@ -1,24 +1,9 @@
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from orelink import command
 from orelink.diagrams import control_benefit
 from support import digits
-
-
-@pytest.fixture
-def run(tmp_path):
-    def run(name, *flags):
-        command.main(["run", name, "--out", str(tmp_path), *map(str, flags)])
-        return {
-            name: entry["value"]
-            for name, entry in json.loads((tmp_path / "summary.json").read_text())["figures"].items()
-        }
-
-    return run
 
 
 def test_the_drum_study_follows_its_flags(run, tmp_path):
