@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.errors import ParameterError
 from ..core.names import Signal
+from ..core.units import quantity
 from ..files.tables import as_time_table, column_of
 from ..solvers.compiled import Compiled
 from ..solvers.options import RunOptions
+from ..solvers.rest import find_rest
 from ..solvers.result import Result
 from ..solvers.workspace import Floats
 
@@ -46,3 +49,28 @@ class Experiment:
 
     def simulated(self, result: Result) -> dict[str, Floats]:
         return {name: self.at_samples(name, result[name].ravel()) for name in self.measured}
+
+
+class Snapshot(Experiment):
+    """Signals that were measured at rest. The elements of an array take the place of times."""
+
+    def __init__(self, diagram: Any, measured: Mapping[str, Any], parameters: Mapping[str, Any] | None) -> None:
+        self.compiled, self.options = Compiled(diagram, list(measured)), RunOptions(parameters=parameters, start="rest")
+        self.variant = self.compiled._variant(parameters)
+        names = self.compiled._names(self.variant)
+        self.signals = {name: names[name] for name in measured}
+        self.measured = {}
+        for name, signal in self.signals.items():
+            values = np.ravel(np.asarray(quantity(measured[name], signal.unit), dtype=float))
+            if len(values) != len(signal.elements):
+                raise ParameterError(f"{name} is {signal.type}, and is given {len(values)} values. Give one for each.")
+            self.measured[name] = pd.Series(values).dropna()
+
+    def run(self, parameters: Mapping[str, Any], initial: Mapping[str, Any]) -> Any:
+        changes = dict(self.options.get("parameters") or {}) | dict(parameters)
+        return self.compiled._with_variant(
+            changes, lambda variant: find_rest(variant, self.compiled._names(variant), 0)
+        )
+
+    def simulated(self, result: Any) -> dict[str, Floats]:
+        return {name: np.ravel(result[name])[values.index] for name, values in self.measured.items()}

@@ -103,7 +103,8 @@ def summarise(
     ]
     on_bound = (abs(solution.x - bounds) < 1e-6 * scales).any(axis=0)
     messages += [f"{name} ended on a bound, so its standard error means little." for name in np.array(names)[on_bound]]
-    messages += [] if solution.success else ["The fit did not converge. Start it from better values, or free fewer."]
+    converged = bool(solution.success) and not _stalled(solution.jac[:, ~on_bound] * scales[~on_bound], solution.fun)
+    messages += [] if converged else ["The fit did not converge. Start it from better values, bound it, or free fewer."]
     frames = {
         (number, name): pd.DataFrame({"measured": experiment.measured[name], "simulated": values})
         for number, (experiment, run) in enumerate(zip(experiments, runs, strict=True), start=1)
@@ -126,11 +127,17 @@ def summarise(
         percent,
         inseparable,
         messages,
-        bool(solution.success),
+        converged,
         "exact" if exact else "differences",
         comparison,
         {name: signal.unit for name, signal in experiments[0].signals.items()},
     )
+
+
+def _stalled(jacobian: Floats, residual: Floats) -> bool:
+    """Whether a real step would still gain much, as when the optimiser has run into values that a block refuses."""
+    step = np.linalg.lstsq(jacobian, residual, rcond=_BLIND)[0]
+    return bool(abs(step).max(initial=0) > 1e-3 and np.sum((jacobian @ step) ** 2) > 0.2 * residual @ residual)
 
 
 def _covariance(jacobian: Floats, residual: Floats, scales: Floats) -> tuple[Floats, Floats]:

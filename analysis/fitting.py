@@ -14,7 +14,7 @@ from ..core.units import quantity
 from ..solvers.options import RunOptions
 from ..solvers.simulation import starting_values
 from ..solvers.workspace import Floats, Workspace
-from .experiments import Experiment
+from .experiments import Experiment, Snapshot
 from .fit_result import Fit, summarise
 from .sensitivity import Sensitivities
 from .unknowns import Unknowns
@@ -167,6 +167,32 @@ def fit(
         [Experiment(diagram, one, match, interpolation, RunOptions(rtol=1e-9, atol=1e-12) | options) for one in tables],
         free,
     )
+    return _solve(problem, bounds, noise)
+
+
+def fit_at_rest(
+    diagram: Any,
+    measured: Mapping[str, Any],
+    free: Sequence[str],
+    *,
+    noise: Mapping[str, Any],
+    bounds: Mapping[str, tuple[Any, Any]] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+) -> Fit:
+    """Like `fit`, for a survey: adjust the `free` parameters until the rest point has the `measured` signals.
+
+    Each is a number or an array, with NaN for what was not measured. `noise` is the standard deviation of each.
+    """
+    if not (free and measured):
+        raise ParameterError("A fit needs something free, and at least one measured signal.")
+    problem = _Problem([Snapshot(diagram, measured, parameters)], [free] if isinstance(free, str) else list(free))
+    for name in problem.own[0].names:
+        raise ParameterError(f"{name} is a state, which rest decides. Free parameters only.")
+    return _solve(problem, bounds, noise)
+
+
+def _solve(problem: _Problem, bounds: Mapping[str, tuple[Any, Any]] | None, noise: Mapping[str, Any] | None) -> Fit:
+    match = problem.measured
     problem.limit(bounds or {})
     if (count := sum(map(len, problem.errors(problem.start).values()))) <= len(problem.names):
         raise ParameterError(f"{count} samples cannot fix {len(problem.names)} unknowns. Free fewer, or measure more.")

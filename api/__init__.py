@@ -4,7 +4,7 @@ from importlib.metadata import version as _version
 
 from .analysis.agreement import correlation, goodness_of_fit
 from .analysis.fit_result import Fit
-from .analysis.fitting import fit
+from .analysis.fitting import fit, fit_at_rest
 from .analysis.linear import LinearModel, linearize
 from .analysis.ranks import Identifiability, identifiability
 from .analysis.sweeping import SweepInterrupted, sweep
@@ -33,6 +33,7 @@ from .core import (
     recent_total,
     seeking_rest,
     to_vector,
+    unlocated,
 )
 from .core.diagram import Diagram
 from .core.errors import BlockError, OrelinkError, OrelinkWarning, ParameterError, UnknownNameError, WiringError
@@ -46,7 +47,7 @@ from .solvers.relaxation import TrimError
 from .solvers.rest import OperatingPoint
 from .solvers.result import Result
 from .solvers.simulation import Interrupted, SimulationError
-from .study import Figures, main
+from .study import Figures, Table, main
 
 __version__ = _version("orelink")
 
@@ -79,6 +80,7 @@ __all__ = [
     "State",
     "Stream",
     "SweepInterrupted",
+    "Table",
     "TrimError",
     "UnknownNameError",
     "Value",
@@ -91,6 +93,7 @@ __all__ = [
     "delayed",
     "draw",
     "fit",
+    "fit_at_rest",
     "from_vector",
     "goodness_of_fit",
     "identifiability",
@@ -109,4 +112,5 @@ __all__ = [
     "sweep",
     "to_vector",
     "trim",
+    "unlocated",
 ]

@@ -81,7 +81,7 @@ def _add_own_flags(parser: argparse.ArgumentParser, functions: list[Callable[...
         for name, hint in get_type_hints(getattr(function, "func", function)).items()
     }
     for name, parameter in {name: one for function in functions for name, one in keywords(function).items()}.items():
-        if name == "inputs":  # it is handed the table of --inputs
+        if name in ("inputs", "compiled"):  # main() hands these over
             continue
         flag, default = f"--{name.replace('_', '-')}", parameter.default
         if flag in parser._option_string_actions:

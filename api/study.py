@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -17,7 +18,7 @@ from matplotlib.figure import Figure
 from .core.errors import OrelinkError, OrelinkWarning, ParameterError
 from .core.units import from_si
 from .files.tables import as_time_table, read_table
-from .files.writing import check_folder, replacing, write_json
+from .files.writing import check_folder, replacing, write_json, write_table
 from .flags import keywords, parse_changes, parse_flags
 from .scopes.drawing import draw
 from .scopes.plotting import MOST_PANELS
@@ -26,8 +27,17 @@ from .solvers.result import Result
 from .solvers.simulation import Interrupted, SimulationError
 from .terminal import print_names, print_run
 
-Figures = Mapping[str, tuple[float, str] | Figure]
-"""The figures of a study by name: each an SI value with the unit to report it in, or a Matplotlib figure."""
+
+@dataclass(frozen=True)
+class Table:
+    """A DataFrame among a study's figures. It is saved as a .csv file of its name, and may be printed."""
+
+    frame: Any
+    printed: bool = True
+
+
+Figures = Mapping[str, tuple[float, str] | Figure | Table]
+"""The figures of a study by name: each an SI value with the unit to report it in, a Matplotlib figure, or a Table."""
 
 SUMMARY_FORMAT = 1
 
@@ -37,21 +47,24 @@ def main(
 ) -> None:
     """Run the diagram that `build()` returns, as the command line asks. `figures(result)` adds to its summary.
 
-    The keyword arguments of both become flags. If `build` has one named `inputs`, it is handed the table of --inputs.
+    The keyword arguments of both become flags, but for two: `inputs` is handed the table of --inputs, and in
+    `figures`, `compiled` is handed the diagram as it was compiled, for further runs.
     """
     with plain_messages():
         flags, choices = parse_flags([build, *([partial(figures, None)] if figures else [])], arguments)
         reading = {name: getattr(flags, name) for name in ("decimal", "day_first", "timezone", "encoding", "sheet")}
         table = as_time_table(read_table(flags.inputs, **reading)) if flags.inputs else None
 
+        handed: dict[str, Any] = {"inputs": table}
+
         def call(function: Callable[..., Any]) -> Any:
-            return function(**{name: (choices | {"inputs": table})[name] for name in keywords(function)})
+            return function(**{name: (choices | handed)[name] for name in keywords(function)})
 
         if flags.out:
             check_folder(flags.out)
             plt.switch_backend("agg")
         diagram = call(build)
-        compiled = compile(
+        compiled = handed["compiled"] = compile(
             diagram, inputs=None if "inputs" in keywords(build) else table, interpolation=flags.interpolation
         )
         if table is not None and compiled.driven:
@@ -115,14 +128,18 @@ def _run(
         plt.switch_backend("agg")
     found = {} if stop else figures(result)
     summary = _summary(
-        result, {name: entry for name, entry in found.items() if not isinstance(entry, Figure)}, changes, choices
+        result,
+        {name: entry for name, entry in found.items() if not isinstance(entry, Figure | Table)},
+        changes,
+        choices,
     )
-    print_run(result, summary["figures"])
+    tables = {name: entry for name, entry in found.items() if isinstance(entry, Table)}
+    print_run(result, summary["figures"], {name: table.frame for name, table in tables.items() if table.printed})
     pictures = {"scopes": _scopes(result)} | {name: entry for name, entry in found.items() if isinstance(entry, Figure)}
     if pictures["scopes"].canvas.required_interactive_framework:
         plt.show()
         return
-    saved = _save(diagram, result, summary, pictures, flags.out or Path("out", _file_name(result.name)))
+    saved = _save(diagram, result, summary, pictures, tables, flags.out or Path("out", _file_name(result.name)))
     reason = "The run did not finish. " if stop else "There is no screen to open the scopes on. "
     print(saved if flags.out else reason + saved)
     if stop:
@@ -172,7 +189,14 @@ def _file_name(name: str) -> str:
     return "".join(letter if letter.isalnum() or letter in "-_" else "_" for letter in name)
 
 
-def _save(diagram: Any, result: Result, summary: dict[str, Any], pictures: dict[str, Figure], folder: Path) -> str:
+def _save(
+    diagram: Any,
+    result: Result,
+    summary: dict[str, Any],
+    pictures: dict[str, Figure],
+    tables: dict[str, Table],
+    folder: Path,
+) -> str:
     result.save(folder / "signals.csv")
     write_json(summary, folder / "summary.json")
     files = {f"{_file_name(name)}.png": picture for name, picture in pictures.items()}
@@ -180,5 +204,8 @@ def _save(diagram: Any, result: Result, summary: dict[str, Any], pictures: dict[
         with replacing(folder / name) as draft:
             picture.savefig(draft, dpi=110)
         plt.close(picture)
+    for name, table in tables.items():
+        write_table(table.frame, folder / f"{_file_name(name)}.csv")
+    names = [*files, *(f"{_file_name(name)}.csv" for name in tables)]
     draw(diagram, folder / "diagram.svg")
-    return f"Saved signals.csv, summary.json, {', '.join(files)} and diagram.svg in {folder}"
+    return f"Saved signals.csv, summary.json, {', '.join(names)} and diagram.svg in {folder}"

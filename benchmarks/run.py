@@ -18,6 +18,7 @@ from itertools import pairwise
 from pathlib import Path
 from unittest.mock import Mock
 
+import grinding_in_numpy
 import in_libraries
 import in_orelink
 import mpc_step
@@ -26,7 +27,7 @@ import problems
 from timing import Targets, best_times, error_of, print_table, process_time, show, timed
 
 import orelink as ol
-from orelink.diagrams import dms_circuit
+from orelink.diagrams import dms_circuit, grinding_circuit
 
 HERE = Path(__file__).parent
 BLOCK_PEERS = {name: f"in_{name.lower()}" for name in ("bdsim", "PathSim") if importlib.util.find_spec(name.lower())}
@@ -165,6 +166,18 @@ def plants(targets):
     error = error_of(result["product_ash"], run(solver="ode45", rtol=1e-10, atol=1e-12)["product_ash"])
     row = ["Dense-medium circuit, 24 h", show(compiling + first), show(best_times({0: run})[0]), f"{error:.0e}"]
     print_table(["Plant", "First run", "Warm", "Error"], [row])
+
+    compiled = ol.compile(grinding_circuit.build())
+    reference = compiled.run(solver="ode45", rtol=1e-10, atol=1e-12)["rock_mass"][-1]
+
+    def in_orelink_from_rest():
+        compiled = ol.compile(grinding_circuit.build())
+        run = partial(compiled.run, start=compiled.trim())
+        return lambda: run()["rock_mass"][-1]
+
+    contestants = {f"SciPy {name}": partial(grinding_in_numpy.in_scipy, compiled, name) for name in ("BDF", "LSODA")}
+    ratios = race("Grinding circuit, 8 h", {"Orelink": in_orelink_from_rest} | contestants, reference)
+    targets.add("Grinding circuit: SciPy's best / Orelink", min(ratios[name] for name in contestants), at_least=10)
 
 
 def sweep(targets):

@@ -14,6 +14,7 @@ from .primitives import (
     recent_total,
     seeking_rest,
     to_vector,
+    unlocated,
 )
 from .records import Field, Record, Stream, Value
 
@@ -43,4 +44,5 @@ __all__ = [
     "recent_total",
     "seeking_rest",
     "to_vector",
+    "unlocated",
 ]

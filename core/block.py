@@ -149,7 +149,7 @@ class Block(HostedBlock):
         if isinstance(entry, Parameter) and name not in self._inputs:
             if not entry.wirable:
                 raise WiringError(f"{self._title}.{name} takes a value, not a wire. Give it a number.")
-            self._inputs = self._inputs | {name: entry.as_input()}
+            self._inputs = self._inputs | {name: entry.as_input(self._values[name])}
             self._inport_names, self.nin = list(self._inputs), len(self._inputs)
         for is_output, ports in [(False, list(self._inputs)), (True, list(self._outputs))]:
             if name in ports:

@@ -132,9 +132,9 @@ class Parameter(_Adjustable):
             if limit is not None
         ]
 
-    def as_input(self) -> Input:
-        """The port that it becomes when it is wired."""
-        size = np.shape(self.convert(self.default)) if self.array and self.default is not REQUIRED else ()
+    def as_input(self, value: Any) -> Input:
+        """The port that it becomes when it is wired, while it has this value."""
+        size = np.shape(value) or (np.shape(self.convert(self.default)) if self.default is not REQUIRED else ())
         return Input(float if self.unit is None else self.unit, size=size or None)
 
     def check_default(self) -> None:

@@ -1,5 +1,6 @@
 """What a block's equations may use besides NumPy: delays, running totals, random numbers and a safe ratio."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 from zlib import crc32
 
@@ -29,6 +30,14 @@ def _numeric_type(value: Value, primitive: str) -> SignalType:
     if not all(isinstance(leaf, Array) for _, leaf in leaves(signal)):
         raise BlockError(f"{primitive}() takes numbers, arrays and records, not a {type(value).__name__}.")
     return signal
+
+
+def unlocated() -> AbstractContextManager[None]:
+    """Within `with unlocated():`, no comparison, `clip` or `maximum` is an event. For the many small kinks of a
+    continuous function, which the solver's error control follows well enough, and never for a jump.
+    """
+    tape = active_tape()
+    return nullcontext() if tape is None else tape.unwatched()
 
 
 def ratio(numerator: Value, denominator: Value, otherwise: Value = 0.0) -> Value:

@@ -35,6 +35,8 @@ class Record:
     """
 
     fields: ClassVar[dict[str, Field]] = {}
+    remedy: ClassVar[str] = ""
+    """What to try when it meets a record of a kindred type."""
 
     def __init_subclass__(cls) -> None:
         cls.fields = cls.fields | {name: field for name, field in vars(cls).items() if isinstance(field, Field)}

@@ -100,7 +100,10 @@ def mismatch(given: SignalType | None, needed: SignalType | None) -> str:
     if isinstance(given, Bundle) and isinstance(needed, Array):
         return f"Connect one of its fields: {', '.join(str(name) for name, _ in given.fields)}."
     if not (isinstance(given, Bundle) and isinstance(needed, Bundle) and issubclass(given.maker, needed.maker)):
-        return "" if given == needed else f"Connect a port that gives {needed}."
+        remedies = {getattr(getattr(side, "maker", None), "remedy", "") for side in (given, needed)}
+        return (
+            "" if given == needed else (len(remedies) == 1 and remedies.pop()) or f"Connect a port that gives {needed}."
+        )
     parts = dict(given.fields)
     for name, part in needed.fields:
         if remedy := mismatch(parts.get(name, Opaque()), part):

@@ -12,7 +12,7 @@ import numpy as np
 import orelink as ol
 from orelink.blocks import coal
 from orelink.blocks.control import PID
-from orelink.blocks.signals import Junction, TransportDelay
+from orelink.blocks.signals import Mixer, TransportDelay
 
 # Product ash in the plant's step test, from 12:15 (Meyer and Craig, Table 11).
 ASSAY_TIMES = np.array([0, 300, 600, 900, 1200, 1500])
@@ -48,7 +48,7 @@ def build(cyclone: Literal["partition", "published"] = "partition") -> ol.Diagra
     separator = bd.add(Cyclone(name="cyclone"), box)
     product = bd.add(coal.DrainAndRinse(name="product_screen"), separator.overflow)
     discard = bd.add(coal.DrainAndRinse(name="discard_screen"), separator.underflow)
-    launder = bd.add(Junction(name="launder"), product.medium, discard.medium)
+    launder = bd.add(Mixer(name="launder"), product.medium, discard.medium)
     tank.inlet = bd.add(TransportDelay(delay=14, name="return_line"), launder)
 
     # A high density opens the water valve, and a low level brings in make-up medium.

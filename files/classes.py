@@ -88,13 +88,8 @@ def mass_shares(table: pd.DataFrame, path: str | Path) -> Any:
     return values / values.sum()
 
 
-def read_sieve(path: str | Path, **options: Any) -> pd.DataFrame:
-    """A sieve analysis, coarsest first: the fractions `retained` on and `passing` each `aperture`.
-
-    Apertures are in metres, and 0 is the pan.
-    The first column has apertures or classes, with a unit. Another has the mass retained, or the per cent passing.
-    """
-    table, lower, upper = read_classes(path, **options)
+def apertures_of(table: pd.DataFrame, lower: Any, upper: Any, path: str | Path) -> tuple[pd.DataFrame, Any]:
+    """The rows of size classes from the coarsest down, and the sieve that each lies on: 0 for the pan."""
     unit = table.attrs["units"].get(table.index.name)
     if not (unit and same_dimension(unit, "m")):
         raise FileError(f"{path}: its sizes have no unit of length. Name the first column like 'size [mm]'.")
@@ -102,17 +97,27 @@ def read_sieve(path: str | Path, **options: Any) -> pd.DataFrame:
     order = np.argsort(-apertures)
     if len(set(apertures)) < len(apertures):
         raise FileError(f"{path}: two of its classes have the same aperture. Join them.")
+    return table.iloc[order], apertures[order]
+
+
+def read_sieve(path: str | Path, **options: Any) -> pd.DataFrame:
+    """A sieve analysis, coarsest first: the fractions `retained` on and `passing` each `aperture`.
+
+    Apertures are in metres, and 0 is the pan.
+    The first column has apertures or classes, with a unit. Another has the mass retained, or the per cent passing.
+    """
+    table, apertures = apertures_of(*read_classes(path, **options), path)
     passing = [name for name in table.columns if "pass" in key(name)]
     if passing and not any(
         re.search("mass|weight|retained", key(name)) for name in table.columns if name not in passing
     ):
-        sieves = order[apertures[order] > 0]
+        sieves = np.flatnonzero(apertures > 0)
         apertures = np.r_[apertures[sieves], 0.0]
         retained = -np.diff(np.r_[1.0, fractions(table.iloc[sieves], passing[0], path), 0.0])
         if retained.min() < -1e-12:
             raise FileError(f"{path}: {passing[0]} must fall with the aperture, from at most 100 %. Check its rows.")
     else:
-        apertures, retained = apertures[order], mass_shares(table, path)[order]
+        retained = mass_shares(table, path)
     columns = {"retained": retained, "passing": np.maximum(1 - np.cumsum(retained), 0.0)}
     return pd.DataFrame(columns, index=pd.Index(apertures, name="aperture"))
 

@@ -42,16 +42,25 @@ def check_folder(folder: Path) -> None:
         raise FileError(f"Cannot write to {folder}: {existing} {cause}. Choose another folder.")
 
 
-def as_text(heading: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{heading}" if heading.startswith(("=", "+", "-", "@", "\t", "\r")) else heading
+def as_text(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return (
+        f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    )
+
+
+def _inert(table: "pd.DataFrame") -> "pd.DataFrame":
+    table = table.rename(columns=as_text).rename_axis(index=as_text)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(as_text)
+    return table if table.index.dtype.kind in "fi" else table.rename(index=as_text)
 
 
 def write_table(table: "pd.DataFrame", path: Path) -> None:
     if path.suffix.lower() != ".csv":
         raise FileError(f"Cannot write {path}: the name must end in .csv.")
     with replacing(path) as draft:
-        table.rename(columns=as_text).to_csv(draft, float_format="%.12g", lineterminator="\n", encoding="utf-8")
+        _inert(table).to_csv(draft, float_format="%.12g", lineterminator="\n", encoding="utf-8")
 
 
 def write_json(content: Any, path: Path) -> None:

@@ -109,7 +109,7 @@ class Compiled:
             if start == "rest" and isinstance(point, OperatingPoint):
                 simulation.messages += point._warnings
             result = simulation.run(stop)
-            result.parameters = parameters
+            result.parameters, result.start = parameters, point if isinstance(point, OperatingPoint) else None
             _feed_sinks(variant, result)
             return result
 

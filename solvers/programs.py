@@ -4,16 +4,14 @@ import gc
 import threading
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-import casadi as ca
-
 from ..core.linking import Graph, Loop, column
 from ..core.model import Model
-from ..core.symbolic.steps import SX, Service, Step
+from ..core.symbolic.steps import Service, Step
 from .native.emitter import Emitter
+from .native.jacobian import JacobianListing
 from .native.listing import Listing
 from .native.machine import Program
 
@@ -41,9 +39,11 @@ def compiling() -> Iterator[None]:
 class Programs:
     """The programs of one graph."""
 
-    def __init__(self, model: Model, graph: Graph, *, optimise: bool = True, hoist: bool = True) -> None:
+    def __init__(
+        self, model: Model, graph: Graph, *, optimise: bool = True, hoist: bool = True, listing: Listing | None = None
+    ) -> None:
         self.model, self.graph, self._optimise = model, graph, optimise
-        self.listing = Listing(graph, model.memory)
+        self.listing = listing or Listing(graph, model.memory)
         self._parameters = model.tape.parameters if hoist else {}
         self._made: dict[Hashable, Any] = {}
 
@@ -88,20 +88,18 @@ class Programs:
             "watched", lambda: self._compile(listing.arguments_of(listing.watched) + listing.outputs["compared"])
         )
 
-    def derived(self, key: Hashable, outputs: Callable[[], dict[str, SX]]) -> "Programs":
-        """The programs of other expressions of the same graph, such as its derivatives."""
-        return self.once(
-            key, lambda: Programs(self.model, replace(self.graph, outputs=outputs()), optimise=self._optimise)
-        )
-
     def jacobian(self, group: str) -> tuple["Programs", Any]:
         """Programs whose "jacobian" is the nonzeros of d(group)/d(variables), then d(group)/dt; and where those lie."""
 
         def make() -> tuple[Programs, Any]:
-            values = self.graph.outputs[group]
-            matrix = ca.jacobian(values, column(self.graph.variables))
-            entries = ca.vertcat(ca.vec(matrix.nz[:]), ca.jacobian(values, self.graph.time))
-            return self.derived(("entries", group), lambda: {"jacobian": entries}), matrix.sparsity().get_triplet()
+            graph = self.graph
+            listing = JacobianListing(
+                graph, self.model.memory, graph.outputs[group], column(graph.variables), in_time=True
+            )
+            return Programs(self.model, graph, optimise=self._optimise, listing=listing), (
+                listing.rows,
+                listing.columns,
+            )
 
         return self.once(("jacobian", group), make)
 
@@ -120,7 +118,10 @@ class Programs:
             return (inner.at_event("loop") if events else inner.flowing("loop")).address
 
         emitter = Emitter(self.listing, self.model.memory, self._parameters, events, detail_of)
-        return Program(emitter.module(outputs, [*events, *calls]), len(outputs), optimise=self._optimise)
+        text, size = emitter.module(outputs, [*events, *calls]), len(outputs)
+        if isinstance(self.listing, JacobianListing) and outputs == self.listing.outputs["jacobian"]:
+            text, size = self.listing.finished(text), self.listing.size
+        return Program(text, size, optimise=self._optimise)
 
 
 class ModelPrograms:

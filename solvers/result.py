@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from .rest import OperatingPoint
+
 
 @dataclass(frozen=True)
 class Logging:
@@ -91,6 +93,8 @@ class Result:
     _objects: dict[float, Any] = field(default_factory=dict)
     parameters: dict[str, Any] = field(default_factory=dict)
     """Those that were changed for this run, as they were given."""
+    start: "OperatingPoint | None" = None
+    """The rest point that the run started from, with every signal, if it did."""
     counts: dict[str, int] = field(default_factory=dict)
     """What controllers and filters counted, as in `counts["mpc.infeasible"]`."""
 

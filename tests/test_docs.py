@@ -29,7 +29,7 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("library", ["signals", "control", "estimation", "coal"])
+@pytest.mark.parametrize("library", ["signals", "control", "estimation", "coal", "grinding"])
 def test_the_manual_lists_every_block(library):
     module = importlib.import_module(f"orelink.blocks.{library}")
     listed = re.findall(r"`(\w+)`", (ROOT / "docs" / "blocks.md").read_text(encoding="utf-8"))

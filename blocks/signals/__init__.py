@@ -4,9 +4,9 @@ from ...core.table_source import FromTable
 from .conveyor import Conveyor
 from .dead_time_lag import FirstOrderPlusDeadTime, FirstOrderPlusDeadTimeMatrix
 from .excitation import PRBS, Pulse
-from .junction import Junction
 from .laboratory import LaboratorySampler
 from .lookup import Lookup1D, Lookup2D
+from .mixing import Mixer, Splitter
 from .moving_average import MovingAverage
 from .noise import ColouredNoise, WhiteNoise
 from .nonlinear import Backlash, Quantiser, RateLimiter, Relay
@@ -22,11 +22,11 @@ __all__ = [
     "FirstOrderPlusDeadTime",
     "FirstOrderPlusDeadTimeMatrix",
     "FromTable",
-    "Junction",
     "LaboratorySampler",
     "Lag",
     "Lookup1D",
     "Lookup2D",
+    "Mixer",
     "MovingAverage",
     "Pulse",
     "Quantiser",
@@ -35,6 +35,7 @@ __all__ = [
     "Relay",
     "ResponseMatrix",
     "SampleAndHold",
+    "Splitter",
     "StepDelay",
     "TransportDelay",
     "UnitDelay",

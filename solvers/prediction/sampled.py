@@ -15,7 +15,7 @@ from ...core.linking import Graph, column
 from ...core.symbolic.steps import SX, Memory
 from ..caching import kept_on_disk
 from ..native.emitter import Emitter
-from ..native.listing import Listing
+from ..native.jacobian import JacobianListing
 from ..native.machine import Program
 from ..programs import compiling
 from ..workspace import Floats
@@ -109,14 +109,13 @@ class SampledPlant:
     def _compile(self, t: SX, variables: SX, phase: list[SX], vectors: list[SX]) -> None:
         table: list[tuple[int, ...]] = []
         memory, self._programs, places = Memory(), [], np.zeros((2, 0), dtype=np.int64)
+        graph = Graph(t, [*variables.elements(), *phase], [], {})
         for vector in vectors:
-            jacobian = ca.jacobian(vector, variables) if table else ca.SX(0, 0)
-            graph = Graph(t, [*variables.elements(), *phase], [], {"all": ca.vertcat(vector, ca.vec(jacobian.nz[:]))})
-            listing = Listing(graph, memory)
-            text = Emitter(listing, memory, (), (), lambda step: 0).module(listing.outputs["all"], ())
-            self._programs.append(Program(text, len(listing.outputs["all"])))
+            listing = JacobianListing(graph, memory, vector if table else column([]), variables, head=vector)
+            text = Emitter(listing, memory, (), (), lambda step: 0).module(listing.outputs["jacobian"], ())
+            self._programs.append(Program(listing.finished(text), listing.size))
             first = places.shape[1]
-            places = np.hstack([places, np.array(jacobian.sparsity().get_triplet(), dtype=np.int64)])
+            places = np.hstack([places, np.array([listing.rows, listing.columns], dtype=np.int64)])
             table.append((self._programs[-1].address, vector.numel(), first, places.shape[1]))
         self._table, self._places, self._memory_size = np.array(table, dtype=np.int64), places, memory.size
 

@@ -133,3 +133,29 @@ def test_the_time_of_a_jump_is_fitted_by_differences():
 def test_a_fit_that_makes_no_sense_is_refused(free, match, options, message):
     with pytest.raises(ol.OrelinkError, match=message):
         ol.fit(plant(), step_test(2, 3), free, match, **options)
+
+
+class Bounded(ol.Block):
+    """y = (a, a + b, 100 (a + b)), for a below 1."""
+
+    y = ol.Output(size=3)
+    a = ol.Parameter(0.5)
+    b = ol.Parameter(5.0)
+
+    def validate(self):
+        if self.a >= 1:
+            raise ol.ParameterError("a must be below 1.")
+
+    def outputs(self, t, x, u, p):
+        return {"y": np.stack([p.a, p.a + p.b, 100 * (p.a + p.b)])}
+
+
+def test_a_fit_at_rest_is_weighted_least_squares_and_says_when_it_is_stuck():
+    bd = ol.Diagram()
+    bd.add(Bounded(name="plant"))
+
+    fit = ol.fit_at_rest(bd, {"plant": [0.2, 3.0, 400.0]}, ["plant.a", "plant.b"], noise={"plant": [1, 1, 100]})
+
+    assert list(fit.values.values()) == pytest.approx([0.2, 3.3])
+    with pytest.warns(ol.OrelinkWarning, match="did not converge"):
+        ol.fit_at_rest(bd, {"plant": [2.0, 3.0, 300.0]}, ["plant.a", "plant.b"], noise={"plant": [1, 1, 100]})

@@ -8,7 +8,7 @@ import pytest
 
 import orelink as ol
 from orelink.blocks import coal
-from orelink.blocks.signals import Junction, TransportDelay
+from orelink.blocks.signals import Mixer, TransportDelay
 from orelink.solvers.native.machine import Program
 from support import Bin, assert_close, driven, plain_bdsim
 
@@ -246,7 +246,7 @@ def test_the_audit_finds_a_block_that_leaks():
 
 def test_the_audit_says_when_a_wire_copies_a_stream():
     bd = driven(TransportDelay(delay=1), coal.Medium(1, 1400))
-    bd.add(Junction(), bd["block"], bd["block"])
+    bd.add(Mixer(), bd["block"], bd["block"])
 
     with pytest.warns(ol.OrelinkWarning, match=r"block\.output feeds 2 process inputs"):
         run = ol.simulate(bd, 10)

@@ -1,0 +1,85 @@
+"""A SAG mill's balls and lining over the six weeks of a lining's life, and where the balls land at each speed.
+
+Balls are charged in a batch every other day. The models are from Apelt's thesis, which gives the lining's dimensions
+and life. The ball feed is a guess, and the wear constants follow from it, so the size of each swing is a guess too.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import orelink as ol
+from orelink.blocks import grinding
+from orelink.blocks.signals import Pulse
+from orelink.diagrams.grinding_circuit import Constants, primary_circuit
+
+HOUR, STEADY_FEED = 3600.0, 140 / 3600
+
+
+def build(constants: Constants = "C", charging_interval: float = 48 * HOUR, charging_time: float = HOUR) -> ol.Diagram:
+    bd = ol.Diagram("sag_wear", time="42 d", dt="20 min", at_rest=True)
+    primary_circuit(bd, grinding.read_survey().streams["SMFF"], constants)
+    mill = bd["sag_mill"]
+
+    # Each batch is what would have worn away since the last. Until the first, the feed is steady.
+    batch = STEADY_FEED * charging_interval / charging_time
+    batches = bd.add(
+        Pulse(start=charging_interval / 2, width=charging_time, period=charging_interval, height=batch, name="batches")
+    )
+    before = bd.STEP(T=1, off=STEADY_FEED, on=0.0, name="steady_feed")
+    balls = bd.add(grinding.BallCharge(name="balls"), feed=batches + before)
+    liner = bd.add(grinding.Liner(name="liner"))
+    bd.add(mill, balls=balls.balls, liner_lost=liner.lost)
+
+    bd.scope("Charge", total_charge=mill.filling, ball_charge=mill.ball_filling)
+    bd.scope("Balls by size, largest first", ball_mass=balls.balls)
+    bd.scope("Power", sag_power=mill.power)
+    bd.scope("Weight on the bearings", mill_weight=mill.weight)
+    bd.scope("Lining and grate", liner_worn=liner.worn)
+    bd.scope("Where the balls land", impact_angle=mill.impact, toe_angle=mill.toe)
+    return bd
+
+
+def landing_points(filling: float) -> ol.Result:
+    """The Northparkes mill, as its speed rises from 50 to 95 % of the critical."""
+    bd = ol.Diagram(time=45, dt=0.05)
+    mill = bd.add(grinding.MillPower(name="mill"), filling=filling, density=4150.0)
+    share = bd.add(bd.FUNCTION(lambda t: 0.5 + t / 100, name="share"), bd.TIME())
+    bd.add(mill, speed=bd.add(bd.GAIN(mill.critical_speed), share))
+    return ol.simulate(bd)
+
+
+def figures(result: ol.Result) -> ol.Figures:
+    """`liner_strike_speed` is the least fraction of the critical speed at which balls miss the toe of the charge."""
+    filling = result["total_charge"].mean()
+    sweep = landing_points(filling)
+    speeds, strikes = sweep["share"], sweep["mill.strikes_liner"] > 0
+    with ol.plot_style():
+        picture, axes = plt.subplots(figsize=(7, 4.2))
+        for angle, label in (("toe", "toe of the charge"), ("impact", "where the outermost balls land")):
+            axes.plot(100 * speeds, np.degrees(sweep[f"mill.{angle}"]), label=label)
+        axes.fill_between(
+            100 * speeds,
+            0,
+            1,
+            strikes,
+            alpha=0.12,
+            color="grey",
+            transform=axes.get_xaxis_transform(),
+            label="on the liner",
+        )
+        axes.set(
+            title=f"Impact point at {filling:.0%} filling",
+            xlabel="speed [% of critical]",
+            ylabel="angle [deg]; 270 is the bottom",
+        )
+        axes.legend()
+    return {
+        "liner_worn": (result["liner_worn"][-1], "mm"),
+        "ball_charge_swing": (np.ptp(result["ball_charge"]), "%"),
+        "liner_strike_speed": (speeds[strikes][0] if strikes.any() else np.nan, "%"),
+        "impact_point": picture,
+    }
+
+
+if __name__ == "__main__":
+    ol.main(build, figures)
