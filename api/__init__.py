@@ -6,6 +6,7 @@ from .analysis.agreement import correlation, goodness_of_fit
 from .analysis.fit_result import Fit
 from .analysis.fitting import fit, fit_at_rest
 from .analysis.linear import LinearModel, linearize
+from .analysis.propagation import Uncertainty, uncertainty
 from .analysis.ranks import Identifiability, identifiability
 from .analysis.sweeping import SweepInterrupted, sweep
 from .core import (
@@ -82,6 +83,7 @@ __all__ = [
     "SweepInterrupted",
     "Table",
     "TrimError",
+    "Uncertainty",
     "UnknownNameError",
     "Value",
     "Values",
@@ -112,5 +114,6 @@ __all__ = [
     "sweep",
     "to_vector",
     "trim",
+    "uncertainty",
     "unlocated",
 ]

@@ -45,6 +45,8 @@ class Block(HostedBlock):
     _states: ClassVar[dict[str, State]] = {}
     _adjustable: ClassVar[dict[str, Parameter | Setting]] = {}
     _values: dict[str, Any]
+    _takes_gaps: ClassVar[bool] = False
+    """Whether NaN on an input is a missing reading, and not a fault."""
 
     def outputs(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
         """The value of each output."""

@@ -76,6 +76,10 @@ class Diagram(BdsimDiagram):  # type: ignore[misc]
             raise WiringError("A scope needs signals by name, as in diagram.scope('Level', level=tank.level).")
         return self.add(Scope(title, [name.removesuffix("_") for name in signals], unit), *signals.values())
 
+    def log(self, **signals: Any) -> None:
+        """Log signals under the names given, without a plot."""
+        self.scope(**signals).kind = "log"
+
     def inputs(self, *names: str) -> Any:
         """The named inputs of this diagram as a subsystem, as the outputs of one block."""
         return self.INPORT(len(names), onames=names, name="in")

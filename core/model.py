@@ -210,9 +210,8 @@ class Model:
             "signals": self.signals,
         }
         variables = elements_of(self.continuous + moving, "now")
-        return link(
-            self.instantaneous(initial_lines=False), outputs, self.tape.time, variables, self.memory, every_step=False
-        )
+        items = [*self.instantaneous(initial_lines=False), Definition(self.tape.resting, ca.SX(1.0))]
+        return link(items, outputs, self.tape.time, variables, self.memory, every_step=False)
 
     @property
     def _line_outputs(self) -> list[SX]:

@@ -1,5 +1,6 @@
 """What a block's equations may use besides NumPy: delays, running totals, random numbers and a safe ratio."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 from zlib import crc32
@@ -168,6 +169,21 @@ def seeking_rest() -> Value:
     """True while a rest point is sought, for a block whose way of moving would never settle on one."""
     tape = _tape("seeking_rest")
     return tape.once("seeking rest", lambda: Symbol(tape.resting, Kind.BOOL))
+
+
+def with_slopes(function: Callable[[Value], Value], count: int, rows: int) -> tuple[Value, Value]:
+    """The vector `function(nudges)` for `count` nudges of zero, and the exact Jacobian of its first `rows` there."""
+    tape = _tape("with_slopes")
+    nudges = tape.once(("nudges", count), lambda: [Symbol(ca.SX.sym("nudge")) for _ in range(count)])
+    results = list(map(lift, function(wrap(np.array(nudges, dtype=object)))))
+
+    def make() -> list[Symbol]:
+        values, by = (ca.vcat([ca.SX(0, 1), *(one.expression for one in part)]) for part in (results, nudges))
+        both = ca.vertcat(values, ca.vec(ca.densify(ca.jacobian(values[:rows], by)).T))
+        return list(map(Symbol, ca.vertsplit(ca.densify(ca.substitute(both, by, ca.SX.zeros(count))))))
+
+    found = wrap(np.array(tape.once(("slopes", rows, *map(id, results)), make), dtype=object))
+    return found[: len(results)], found[len(results) :].reshape(rows, count)
 
 
 def to_vector(signal: Value) -> Value:

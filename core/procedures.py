@@ -31,6 +31,8 @@ class Procedure:
 class ProcedureBlock(SampledBlock):
     """Each run gets a `Procedure` of its own from `_begin`, so the block itself keeps nothing."""
 
+    _takes_gaps = True
+
     def _begin(self) -> Procedure:
         raise NotImplementedError
 

@@ -26,6 +26,7 @@ class Scope(SinkBlock):  # type: ignore[misc]
     def __init__(self, title: str, labels: list[str], unit: str | None = None) -> None:
         super().__init__(nin=len(labels))
         self.title, self.labels, self.unit = title, labels, unit
+        self.kind: Any = "time"
         self.points: list[Points] = []
 
     def mark(self, t: ArrayLike, values: ArrayLike, *, label: str, unit: str | None = None) -> Self:

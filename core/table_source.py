@@ -17,10 +17,14 @@ class FromTable(Block):
 
     `FromTable(table["flow"])` takes both from a column of `read_table`, with its unit. Missing values are passed over.
     Before the first row and after the last, the output is level.
+
+    With `gaps="nan"` it is NaN there and in each gap, which soft sensors, filters and MPCs take for a missing reading.
+    A gap is where two values are over 1.5 times as far apart as usual, and starts when the next one was due.
     """
 
     output = Output(float)
     interpolation = Setting("hold", choices=("hold", "linear"))
+    gaps = Setting("fill", choices=("fill", "nan"))
 
     def __init__(self, values: Any, times: Any = None, **options: Any) -> None:
         super().__init__(**options)
@@ -43,9 +47,17 @@ class FromTable(Block):
 
     def outputs(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
         times, values = self._times, self._numbers_in_time
-        if self.interpolation == "linear":
-            return {"output": np.interp(t, times, values)}
-        if active_tape() is None:
-            return {"output": values[max(np.searchsorted(times, t, side="right") - 1, 0)]}
-        changes = np.r_[True, np.diff(values) != 0]
-        return {"output": piecewise_polynomial(t, times[changes], np.r_[values[0], values[changes]][:, None])}
+        found = np.interp(t, times, values) if self.interpolation == "linear" else _held(t, times, values, values[0])
+        if self.gaps == "fill":
+            return {"output": found}
+        usual = np.median(np.diff(times)) if len(times) > 1 else np.inf
+        due = (times + 0.999 * usual)[np.diff(times, append=np.inf) > 1.5 * usual]
+        order = np.argsort(edges := np.r_[times, due])
+        return {"output": np.where(_held(t, edges[order], 1.0 * (order < len(times)), 0.0) > 0, found, np.nan)}
+
+
+def _held(t: Value, times: Any, values: Any, before: float) -> Value:
+    if active_tape() is None:
+        return np.r_[before, values][np.searchsorted(times, t, side="right")]
+    changes = np.r_[True, np.diff(values) != 0]
+    return piecewise_polynomial(t, times[changes], np.r_[before, values[changes]][:, None])

@@ -98,8 +98,7 @@ class _Tracer:
     def _check_what_decisions_read(self) -> None:
         """A comparison would turn a NaN into a plausible value, so its block's inputs are checked."""
         deciding = {item.owner for item in self.tape.items if isinstance(item, Step) and item.role is Role.SWITCH}
-        knowing = {owner for owner, _, _ in self.tape.procedures}  # to these, NaN is a missing reading
-        for node in (node for node in self.nodes.values() if node.name not in knowing):
+        for node in (node for node in self.nodes.values() if not getattr(node.block, "_takes_gaps", False)):
             sampled = node.timing(self._numbers[node.name]) is not None
             if (sampled or node.name in deciding) and not self.model.doubts:
                 inputs = [self._input(node, port).expressions for port in range(len(node.sources))]

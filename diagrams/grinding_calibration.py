@@ -48,7 +48,7 @@ def build(survey: Path | None = None, ore_density: float = 2700.0) -> ol.Diagram
 
     # The water additions are what the survey's balance leaves. It gives only the sum of the two after the SAG mill.
     water = {name: stream.water for name, stream in measured.streams.items()}
-    after_sag_mill = added_after_sag_mill(measured)
+    after_sag_mill = max(water["OSCF"] + water["PCFD"] - water["SMDC"], 0.0)
     sprays = min(bd["sag_screen_water"].water, after_sag_mill)
     for name, added in {
         "mill_water": water["SMTF"] - water["SMFF"] - water["OSCP"],
@@ -59,10 +59,6 @@ def build(survey: Path | None = None, ore_density: float = 2700.0) -> ol.Diagram
     }.items():
         bd[name].water = 0.0 if -0.01 * water["SCFD"] < added < 0 else added
     return bd
-
-
-def added_after_sag_mill(survey: grinding.Survey) -> float:
-    return max(survey.streams["OSCF"].water + survey.streams["PCFD"].water - survey.streams["SMDC"].water, 0.0)
 
 
 def fit_unit(name: str, survey: grinding.Survey, changes: dict[str, Any]) -> ol.Fit:
@@ -85,16 +81,16 @@ def fit_unit(name: str, survey: grinding.Survey, changes: dict[str, Any]) -> ol.
         bd.add(bd.FUNCTION(material.passing, name="charge_passing"), block.rock_by_size)
         screen = bd.add(unit("sag_screen", "A", material), block.discharge)
         bd.add(grinding.PulpMeter(material=material, name="pebbles"), screen.oversize)
-        diluted = bd.add(
-            grinding.WaterAddition(material=material, water=added_after_sag_mill(survey)), screen.undersize
-        )
+        dilution = survey.streams["PCFD"].water - screen.water_to_undersize * survey.streams["SMDC"].water
+        diluted = bd.add(grinding.WaterAddition(material=material, water=max(dilution, 0.0)), screen.undersize)
         cyclone = bd.add(unit("primary_cyclone", "A", material), diluted)
-        bd.add(grinding.PulpMeter(material=material, name="overflow"), cyclone.overflow)
-        overflow = survey.streams["PCOF"]
-        targets |= {
-            "overflow.solids": (overflow.solids_flow, FLOW * overflow.solids_flow),
-            "overflow.p80": (overflow.p80, P80 * overflow.p80),
-        }
+        for port, stream in FITS["primary_cyclone"][1].items():
+            pulp = survey.streams[stream]
+            bd.add(grinding.PulpMeter(material=material, name=stream), cyclone.port(port))
+            targets |= {
+                f"{stream}.solids": (pulp.solids_flow, FLOW * pulp.solids_flow),
+                f"{stream}.p80": (pulp.p80, P80 * pulp.p80),
+            }
         targets |= {"charge_passing": (contents.passing, SIZING), "pebbles.solids": (pebbles, FLOW * pebbles)}
         for signal, flow in (("rock_mass", contents.solids_flow), ("water", contents.water)):
             targets[f"sag_mill.{signal}"] = 3600 * flow, FLOW * 3600 * flow

@@ -117,6 +117,19 @@ def primary_circuit(bd: ol.Diagram, fresh: grinding.Pulp, constants: Constants =
     return split
 
 
+def vary_ore(bd: ol.Diagram, *, coarseness: Any) -> None:
+    """Stretch the feed's sizes, and with them the F80 in the SAG mill's breakage rates."""
+    bd["fresh_feed"].coarseness = coarseness
+    bd.add(bd["sag_mill"], feed_f80=bd.add(bd.GAIN(bd["sag_mill"].feed_f80, name="feed_f80"), coarseness))
+
+
+def metered(bd: ol.Diagram, stream: str) -> Any:
+    """Perfect instruments on one of the survey's streams."""
+    block, _, port = STREAMS[stream].partition(".")
+    meter = grinding.PulpMeter(material=bd["fresh_feed"].material, name=stream)
+    return bd.add(meter, bd[block].port(port) if port else bd[block])
+
+
 def circuit(name: str, fresh: grinding.Pulp, constants: Constants) -> ol.Diagram:
     bd, material = ol.Diagram(name, time="8 h", dt=30, at_rest=True), fresh.material
     split = primary_circuit(bd, fresh, constants)
@@ -136,14 +149,7 @@ def circuit(name: str, fresh: grinding.Pulp, constants: Constants) -> ol.Diagram
     bd["fresh_feed"].multiplier = bd.STEP(T=3600, off=1.0, on=1.1, name="feed_step")
     sag_mill.hardness = ball_mill.hardness = bd.STEP(T=4.5 * 3600, off=1.0, on=1.1, name="hardness")
 
-    fed, pebbles, product = (
-        bd.add(grinding.PulpMeter(material=material, name=f"{label}_meter"), stream)
-        for label, stream in [
-            ("feed", bd["fresh_feed"]),
-            ("pebble", bd["sag_screen"].oversize),
-            ("product", cyclones.overflow),
-        ]
-    )
+    fed, pebbles, product = (metered(bd, stream) for stream in ("SMFF", "OSCF", "SCOF"))
     bd.scope("SAG mill charge", total_charge=sag_mill.filling, ball_charge=sag_mill.ball_filling)
     bd.scope("Ore in the SAG mill", rock_mass=sag_mill.rock_mass)
     bd.scope("Power", sag_power=sag_mill.power, ball_mill_power=ball_mill.power)
@@ -156,7 +162,7 @@ def circuit(name: str, fresh: grinding.Pulp, constants: Constants) -> ol.Diagram
 def build(constants: Constants = "C", water_in_ratio: bool = False) -> ol.Diagram:
     bd = circuit("grinding_circuit", grinding.read_survey().streams["SMFF"], constants)
     for name, water in WATER.items() if water_in_ratio else ():
-        bd[name].water = bd.add(bd.GAIN(water / 185, name=f"{name}_ratio"), bd["feed_meter"].solids)
+        bd[name].water = bd.add(bd.GAIN(water / 185, name=f"{name}_ratio"), bd["SMFF"].solids)
     return bd
 
 

@@ -38,13 +38,16 @@ def find_column(table: pd.DataFrame, name: str) -> str | None:
 
 
 def column_of(
-    table: pd.DataFrame, name: str, unit: str | None = None, *, percent_above_one: bool = False
+    table: pd.DataFrame, name: str, unit: str | None = None, *, percent_above_one: bool = False, required: bool = True
 ) -> "pd.Series[float]":
     """A column's SI values without its gaps, after checking that it has the dimension of `unit`.
 
     With `percent_above_one`, a column of fractions that has no unit and goes above 1 is taken to be in per cent.
+    A column that is not `required` is empty if the table lacks it, or has nothing in it.
     """
     column = find_column(table, name)
+    if not required and (column is None or table[column].isna().all()):
+        return pd.Series(name=name, dtype=float)
     if column is None:
         raise UnknownNameError(f"The table has no column '{name}'. {suggest(name, map(str, table.columns))}")
     given = table.attrs.get("units", {}).get(column)

@@ -17,6 +17,9 @@ from .native.machine import Program
 
 T = TypeVar("T")
 
+_LONGEST_OPTIMISED_EVENT = 1_000_000
+"""Characters of LLVM. Events are few, so a longer program would lose more in compiling than it gained."""
+
 _LOCK = threading.RLock()
 
 
@@ -121,7 +124,7 @@ class Programs:
         text, size = emitter.module(outputs, [*events, *calls]), len(outputs)
         if isinstance(self.listing, JacobianListing) and outputs == self.listing.outputs["jacobian"]:
             text, size = self.listing.finished(text), self.listing.size
-        return Program(text, size, optimise=self._optimise)
+        return Program(text, size, optimise=self._optimise and not (events and len(text) > _LONGEST_OPTIMISED_EVENT))
 
 
 class ModelPrograms:

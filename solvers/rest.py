@@ -1,7 +1,8 @@
 """The rest point of a diagram."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core.model import Model, state_names
 from ..core.names import Names
 from ..core.signals import as_floats, assemble
 from .holding import hold_outputs
+from .programs import compiling
 from .relaxation import RestProblem
 from .workspace import Floats, Variant
 
@@ -24,9 +26,18 @@ class OperatingPoint:
     eigenvalues: Any
     """Of the continuous states, with delays left out; None if there are sampled states or over 1,000 states."""
     _names: Names
-    _signals: Floats
+    _find_signals: Callable[[], Floats]
+    """Their program can take seconds to compile, and a run from the point has no need of it."""
     _contents: dict[str, float]
     _warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def _signals(self) -> Floats:
+        with compiling():
+            return self._find_signals()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_signals": self._signals, "_find_signals": None}
 
     def __getitem__(self, name: str) -> Any:
         signal = self._names[name]
@@ -76,7 +87,8 @@ def find_rest(
         freed,
         None,
         names,
-        problem.evaluate("signals", x),
+        # A callback may yet teach the tracer something, or fail, which must not wait until the point is read.
+        problem.evaluate("signals", x).copy if problem.model.callbacks else partial(problem.evaluate, "signals", x),
         dict(zip(_content_names(variant), contents.tolist(), strict=True)),
     )
     if problem.continuous == len(x) <= 1000:

@@ -8,6 +8,7 @@ import numpy as np
 from ...core import Equations, Output, Parameter, ParameterError, Setting, Value, Values
 from ...core.errors import UnknownNameError, suggest
 from ...core.units import quantity
+from ..estimation.descriptions import Known
 from ..model_based import ModelBased, described, element_labels, places_of
 from .objectives import Controlled, Manipulated
 from .optimiser import HARD, WEIGHED, Tuning
@@ -30,7 +31,8 @@ class NonlinearMPC(ModelBased):
     model:         a diagram or a block. Only what leads from its inputs to the controlled signals is kept
     manipulated:   `Manipulated` by name. Each is an output of the controller
     controlled:    `Controlled` by name. Each is an input, unless its `correction` is None
-    disturbances:  inputs, sources or parameters of the model that are measured, and taken to stay as they are
+    disturbances:  inputs, sources or parameters of the model that are measured, and taken to stay as they are.
+                   `Known(initial=...)` gives one a starting value
     states:        states of the model that are measured or estimated. The others follow from the model alone
     horizon:       periods ahead. `moves` is how many of them may move, or how many periods each move lasts
     static:        take the model to come to rest within a period
@@ -51,7 +53,7 @@ class NonlinearMPC(ModelBased):
         *,
         manipulated: Mapping[str, Manipulated] | Sequence[str],
         controlled: Mapping[str, Controlled],
-        disturbances: Mapping[str, str] | Sequence[str] = (),
+        disturbances: Mapping[str, Known | str] | Sequence[str] = (),
         states: Mapping[str, str] | Sequence[str] = (),
         static: bool = False,
         **parameters: Any,
@@ -60,18 +62,16 @@ class NonlinearMPC(ModelBased):
             described(manipulated, Manipulated, "manipulated"),
             described(controlled, Controlled, "controlled"),
         )
-        given, known = (
-            {name: entry.signal for name, entry in described(entries, Manipulated, what).items()}
-            for entries, what in ((disturbances, "disturbances"), (states, "states"))
-        )
+        given = described(disturbances, Known, "disturbances")
+        known = {name: entry.signal for name, entry in described(states, Known, "states").items()}
         if not (moved and aims):
             raise ParameterError("An MPC needs at least one manipulated and one controlled signal.")
-        inputs = [(entry.signal, entry.initial) for entry in moved.values()] + [(name, None) for name in given.values()]
+        inputs = [(entry.signal, entry.initial) for entry in (*moved.values(), *given.values())]
         plant = self._read_model(model, inputs, (aim.signal for aim in aims.values()), known.values(), static=static)
         self._aims = aims
         self._moved = {name: plant.inputs[entry.signal] for name, entry in moved.items()}
         self._controlled = {name: plant.outputs[aim.signal] for name, aim in aims.items()}
-        self._given = {name: plant.inputs[signal] for name, signal in given.items()}
+        self._given = {name: plant.inputs[entry.signal] for name, entry in given.items()}
         self._known = {name: plant.states[signal] for name, signal in known.items()}
         self._measured = {name: signal for name, signal in self._controlled.items() if aims[name].correction}
         super().__init__(**self._declare_all(moved) | parameters)

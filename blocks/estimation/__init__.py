@@ -2,5 +2,15 @@
 
 from .descriptions import Estimated, Known, Sensor
 from .kalman import ExtendedKalmanFilter, KalmanFilter
+from .soft_sensor import Faults, SensorStatus, SoftSensor
 
-__all__ = ["Estimated", "ExtendedKalmanFilter", "KalmanFilter", "Known", "Sensor"]
+__all__ = [
+    "Estimated",
+    "ExtendedKalmanFilter",
+    "Faults",
+    "KalmanFilter",
+    "Known",
+    "Sensor",
+    "SensorStatus",
+    "SoftSensor",
+]

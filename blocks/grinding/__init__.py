@@ -6,12 +6,16 @@ Sydney). The defaults describe Module 1 of the Northparkes concentrator, with th
 
 from .ball_mill import BallMill, StaticBallMill
 from .breakage import BreakageTable
+from .charge_sensors import ChargeSensor, PowerAndWeight, RockChargeSensor
 from .classifiers import CycloneCluster, FlashFlotation, Screen
 from .crusher import Crusher
+from .feed_sensors import CirculationSensor, FeedSizeSensor, FreshFeedSensor, TotalFeedSensor
 from .handling import OreFeed, PulpMeter, Resieve, RosinRammlerFeed, WaterAddition
 from .power import MillPower
 from .pulp import NORTHPARKES, Material, Pulp, PulpBlock, PulpInput, PulpOutput
+from .sag_equations import BreakageRates
 from .sag_mill import SagMill
+from .stream_sensors import CrusherFeedSensor, CycloneFeedSensor, DischargeSensor
 from .sump import Sump
 from .survey import Survey, read_survey
 from .wear import BallCharge, Liner
@@ -20,26 +24,37 @@ __all__ = [
     "NORTHPARKES",
     "BallCharge",
     "BallMill",
+    "BreakageRates",
     "BreakageTable",
+    "ChargeSensor",
+    "CirculationSensor",
     "Crusher",
+    "CrusherFeedSensor",
     "CycloneCluster",
+    "CycloneFeedSensor",
+    "DischargeSensor",
+    "FeedSizeSensor",
     "FlashFlotation",
+    "FreshFeedSensor",
     "Liner",
     "Material",
     "MillPower",
     "OreFeed",
+    "PowerAndWeight",
     "Pulp",
     "PulpBlock",
     "PulpInput",
     "PulpMeter",
     "PulpOutput",
     "Resieve",
+    "RockChargeSensor",
     "RosinRammlerFeed",
     "SagMill",
     "Screen",
     "StaticBallMill",
     "Sump",
     "Survey",
+    "TotalFeedSensor",
     "WaterAddition",
     "read_survey",
 ]

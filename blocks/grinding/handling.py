@@ -26,10 +26,11 @@ class OreFeed(_Feed):
     """Source of `rate` · `multiplier` of dry solids, with `moisture` of water for each unit of them.
 
     `retained` is the mass in each class, in any unit; `material.shares_of(file)` reads it from a sieve analysis.
-    The default rate and moisture are those of the Northparkes survey.
+    `coarseness` stretches all its sizes. The default rate and moisture are those of the Northparkes survey.
     """
 
     retained = Parameter(unit="", at_least=0, array=True, wirable=True)
+    coarseness = Parameter(1.0, "", above=0, below=np.inf, wirable=True)
 
     def validate(self) -> None:
         if np.shape(self.retained) != (len(self.material),) or not np.sum(self.retained) > 0:
@@ -39,7 +40,8 @@ class OreFeed(_Feed):
         yield Alarm(np.sum(p.retained) <= 0, "was given no mass in any size class.", stops=True)
 
     def _shares(self, p: Values) -> Value:
-        return p.retained / np.sum(p.retained)
+        below = np.stack([self.material.share_below(sieve / p.coarseness) for sieve in self.material.lower])
+        return -np.diff(np.vstack([np.ones(len(below)), below]), axis=0) @ p.retained / np.sum(p.retained)
 
 
 class RosinRammlerFeed(_Feed):

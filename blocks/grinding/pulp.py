@@ -80,13 +80,13 @@ class Material:
 
     def passing(self, masses: Value) -> Value:
         """The share that passes each sieve, of masses by class."""
-        finer = masses @ np.tri(len(self), len(self) - 1, -1)
-        return ratio(finer, np.sum(masses, axis=-1, keepdims=True))
+        from_the_pan = np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1]
+        return ratio(from_the_pan[..., 1:], from_the_pan[..., :1])
 
     def passing_size(self, masses: Value, share: float = 0.8) -> Value:
         """The size that this share of the masses passes; zero if there are none."""
-        total = np.sum(masses, axis=-1, keepdims=True)
-        short = share * total - masses @ np.tri(len(self), k=-1)
+        from_the_pan = np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1]
+        short = share * from_the_pan[..., :1] - (from_the_pan - masses)
         with unlocated():
             return np.clip(ratio(short, masses, otherwise=short > 0), 0.0, 1.0) @ (self.upper - self.lower)
 

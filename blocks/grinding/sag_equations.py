@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core import Parameter, ParameterError, Value, Values, ratio, unlocated
+from ...core import Equations, Output, Parameter, ParameterError, Value, Values, ratio, unlocated
 from .breakage import TableSetting, abrasion_passing, impact_passing, rates_through
 from .power import GRAVITY, Charge, MillShell, critical_fraction
 from .pulp import PulpBlock
@@ -117,3 +117,21 @@ class SagEquations(PulpBlock, Grate):
         return abraded + t10 / (t10 + p.abrasion) * (
             impact_passing(self.material, t10, p.impact_exponent, self.impact_table) - abraded
         )
+
+
+class BreakageRates(SagEquations):
+    """The breakage rates of `SagMill` alone, by Morrell and Morrison's regression: Apelt's equations 3.22 to 3.30.
+
+    `log_rates` are ln R1 to ln R5, for R per hour at 0.25, 4, 16, 44.8 and 128 mm. `rates` are those of each class, by
+    a natural cubic spline of ln R on ln size. They follow speed, ball filling and size, feed size and recycle ratio.
+    """
+
+    log_rates = Output("", size=len(_KNOTS))
+    rates = Output("1/h", size="material")
+    ball_filling = Parameter("14.2 %", at_least=0, below=1, wirable=True)
+
+    def outputs(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
+        return {
+            "log_rates": self._log_rates(p.ball_filling, p.feed_f80, p),
+            "rates": self._rates(p.ball_filling, p.feed_f80, p),
+        }

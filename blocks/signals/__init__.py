@@ -4,6 +4,7 @@ from ...core.table_source import FromTable
 from .conveyor import Conveyor
 from .dead_time_lag import FirstOrderPlusDeadTime, FirstOrderPlusDeadTimeMatrix
 from .excitation import PRBS, Pulse
+from .instrument import Instrument
 from .laboratory import LaboratorySampler
 from .lookup import Lookup1D, Lookup2D
 from .mixing import Mixer, Splitter
@@ -22,6 +23,7 @@ __all__ = [
     "FirstOrderPlusDeadTime",
     "FirstOrderPlusDeadTimeMatrix",
     "FromTable",
+    "Instrument",
     "LaboratorySampler",
     "Lag",
     "Lookup1D",

@@ -35,7 +35,7 @@ def displays(flat: FlatDiagram) -> Iterator[tuple[Node, Display]]:
     for name, node in flat.nodes.items():
         block = node.block
         if isinstance(block, Scope):
-            yield node, Display(name, "time", block.title, block.labels, unit=block.unit, points=block.points)
+            yield node, Display(name, block.kind, block.title, block.labels, unit=block.unit, points=block.points)
         elif isinstance(block, graphics.Scope):
             elements = block.vector if isinstance(block.vector, list) else None
             yield node, Display(name, "time", block.title or name, legend=block.labels or [], elements=elements)

@@ -31,7 +31,7 @@ def _apply_ufunc(ufunc: Any, method: str, *inputs: Any, out: Any = None, **optio
     operands = [_objects(value) for value in inputs]
     options.pop("dtype", None)
     if ufunc is np.matmul:
-        result = np.matmul(*operands)
+        result = _product(*inputs) if all(np.ndim(value) in (1, 2) for value in inputs) else np.matmul(*operands)
     elif ufunc in UFUNCS:
         rule = UFUNCS[ufunc]
         elementwise = np.frompyfunc(lambda *values: rule(*map(lift, values)), ufunc.nin, 1, identity=ufunc.identity)
@@ -45,6 +45,20 @@ def _apply_ufunc(ufunc: Any, method: str, *inputs: Any, out: Any = None, **optio
         raise escape("an update in place of an array of floats")
     out[0][...] = result
     return out[0]
+
+
+def _product(left: Any, right: Any) -> Any:
+    """left @ right, passing over the zeros of a matrix of numbers, as most of tracing a triangular one would be those."""
+    left, right = np.asarray(left), np.asarray(right)
+    if left.dtype != object and left.shape[-1] == len(right):
+        rows = [
+            _objects(row[row != 0]) @ _objects(right[row != 0]) if row.any() else 0.0 * right[0]
+            for row in np.atleast_2d(left)
+        ]
+        return np.array(rows, dtype=object)[0 if left.ndim == 1 else slice(None)]
+    if right.dtype != object and right.ndim == 2 and left.shape[-1] == len(right):
+        return _product(right.T, left.T).T
+    return np.matmul(_objects(left), _objects(right))
 
 
 def _apply_function(function: Any, arguments: Any, options: Any) -> Any:

@@ -221,7 +221,7 @@ def test_a_belt_delivers_all_that_it_was_fed(speed, solver):
     bd = driven(signals.Conveyor(length=30, empty=True), feed, speed=SPEEDS[speed])
     bd.add(bd.INTEGRATOR(name="delivered"), bd["block"].discharge.flow)
 
-    run = ol.simulate(bd, 400, solver=solver, rtol=1e-7)
+    run = ol.simulate(bd, 400, solver=solver, rtol=1e-8)  # the heap from a stop magnifies errors up to 100 times
 
     assert_close(run["delivered"] + run["block.load"][:, 0], 10 * np.minimum(run.t, 100))
     assert run["delivered"][-1] == pytest.approx(1000, rel=1e-5)

@@ -1,0 +1,108 @@
+"""How errors in a diagram's parameters carry into its signals."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import OrelinkError, OrelinkWarning, ParameterError
+from ..core.signals import element_names, flatten, type_of
+from ..core.units import quantity
+from ..solvers.compiled import Compiled
+from .unknowns import Unknowns
+
+_MOST_SAMPLES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """By signal, in SI units. The tables have a column for each signal."""
+
+    values: "pd.Series[float]"
+    errors: "pd.Series[float]"
+    """The root of the sum of squares of each slope times its parameter's error."""
+    slopes: pd.DataFrame
+    shares: pd.DataFrame
+    """Each parameter's part of that sum."""
+    samples: pd.DataFrame
+    """A row for each Monte Carlo run that succeeded."""
+    sampled_errors: "pd.Series[float]"
+    """As many standard deviations of the samples as the parameters' errors are."""
+
+
+def uncertainty(
+    diagram: Any,
+    errors: Mapping[str, Any],
+    signals: Sequence[str],
+    T: float | str | None = None,
+    *,
+    samples: int = 0,
+    deviations: float = 1.0,
+    parameters: Mapping[str, Any] | None = None,
+    seed: int = 0,
+) -> Uncertainty:
+    """The error in each signal, at rest or at the time T, to first order and from `samples` Monte Carlo runs.
+
+    `errors` are by "block.parameter" or "block.parameter[0]". They are independent and normal, and each is
+    `deviations` standard deviations. The slopes are central differences over a thousandth of each error.
+    """
+    if not (errors and samples in range(_MOST_SAMPLES + 1) and deviations > 0):
+        raise ParameterError(f"Give at least one error, 0 to {_MOST_SAMPLES:,} samples, and deviations above zero.")
+    names = [signals] if isinstance(signals, str) else list(signals)
+    compiled, base = Compiled(diagram, names), dict(parameters or {})
+    known = compiled.parameters(base)
+    unknowns = Unknowns(list(errors), {name: value for name, (value, _) in known.items()})
+    sizes = np.concatenate([_error_of(name, error, unknowns, known) for name, error in errors.items()])
+
+    def measure(vector: Any) -> dict[str, float]:
+        changes = base | unknowns.assign(vector)
+        found: Any = (
+            compiled.trim(changes)
+            if T is None
+            else compiled.run(T, dt=T, parameters=changes, seed=seed, rtol=1e-9, atol=1e-12)
+        )
+        values = {name: found[name] if T is None else found[name][-1] for name in names}
+        return {
+            label: float(element)
+            for name, value in values.items()
+            for label, element in zip(element_names(type_of(value), name), flatten(value, type_of(value)), strict=True)
+        }
+
+    def attempt(vector: Any) -> dict[str, float] | None:
+        try:
+            with warnings.catch_warnings(action="ignore", category=OrelinkWarning):
+                return measure(vector)
+        except OrelinkError:
+            return None
+
+    values, rows = pd.Series(measure(unknowns.start)), {}
+    for name, step in zip(unknowns.names, np.diag(1e-3 * sizes), strict=True):
+        sides = [pd.Series(found) for side in (-1, 1) if (found := attempt(unknowns.start + side * step))]
+        if not sides:
+            raise ParameterError(f"The diagram fails when {name} moves a little either way. Leave it out.")
+        if len(sides) == 1:  # on a limit of its own
+            sides = [sides[0], values] if attempt(unknowns.start - step) else [values, sides[0]]
+            step = step / 2
+        rows[name] = (sides[1] - sides[0]) / (2 * step.sum())
+    slopes = pd.DataFrame(rows).T
+    squares = slopes.mul(sizes, axis=0) ** 2
+
+    draws = np.random.default_rng(seed).normal(unknowns.start, sizes / deviations, (samples, len(sizes)))
+    runs = pd.DataFrame([found for draw in draws if (found := attempt(draw))], columns=values.index)
+    if len(runs) < samples:
+        message = f"{samples - len(runs)} of {samples} samples were refused or failed, so the spread is too narrow."
+        warnings.warn(f"{message} Check that the errors keep the parameters within their limits.", OrelinkWarning, 2)
+    return Uncertainty(
+        values, squares.sum() ** 0.5, slopes, (squares / squares.sum()).fillna(0.0), runs, deviations * runs.std()
+    )
+
+
+def _error_of(name: str, error: Any, unknowns: Unknowns, known: Mapping[str, tuple[Any, str | None]]) -> Any:
+    whole = name if name in known else name.rpartition("[")[0]
+    count, size = unknowns.wholes.count(name) if name == whole else 1, quantity(error, known[whole][1])
+    if np.size(size) not in (1, count) or not np.all((np.asarray(size) > 0) & np.isfinite(size)):
+        raise ParameterError(f"The error of {name} is {error!r}. Give a number above zero, or one for each element.")
+    return np.ravel(size) + np.zeros(count)
