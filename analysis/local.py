@@ -121,7 +121,7 @@ class Local:
         self.space.run["sensitive"] = True
         found = np.zeros(matrix.shape)
         found[rows, columns] = self.space.evaluate_live(
-            Programs(self.variant.programs.model, graph, optimise=False), self._point, "entries"
+            Programs(self.variant.programs.model, graph, brief=True), self._point, "entries"
         )
         if not np.isfinite(found).all():
             raise ParameterError(

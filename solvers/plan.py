@@ -13,6 +13,8 @@ from .workspace import Arrays
 
 _FIRST_HISTORY_LENGTH = 64
 
+EVENT_GROUPS = ("jumps", "sampled", "triggers")
+
 
 class Plan:
     def __init__(self, programs: ModelPrograms) -> None:
@@ -47,7 +49,7 @@ class Plan:
         }
         self.programs = {
             "rates_program": running.flowing("rates"),
-            "event_program": running.at_event("jumps", "sampled", "triggers"),
+            "event_program": running.at_event(*EVENT_GROUPS),
         }
         if lines:
             self.programs["lines_program"] = running.flowing("lines")

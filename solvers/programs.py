@@ -40,12 +40,14 @@ def compiling() -> Iterator[None]:
 
 
 class Programs:
-    """The programs of one graph."""
+    """The programs of one graph. Those that are `brief` run a few times outside a run: they are not optimised, and set
+    only the switches that their outputs need.
+    """
 
     def __init__(
-        self, model: Model, graph: Graph, *, optimise: bool = True, hoist: bool = True, listing: Listing | None = None
+        self, model: Model, graph: Graph, *, brief: bool = False, hoist: bool = True, listing: Listing | None = None
     ) -> None:
-        self.model, self.graph, self._optimise = model, graph, optimise
+        self.model, self.graph, self._brief = model, graph, brief
         self.listing = listing or Listing(graph, model.memory)
         self._parameters = model.tape.parameters if hoist else {}
         self._made: dict[Hashable, Any] = {}
@@ -99,7 +101,7 @@ class Programs:
             listing = JacobianListing(
                 graph, self.model.memory, graph.outputs[group], column(graph.variables), in_time=True
             )
-            return Programs(self.model, graph, optimise=self._optimise, listing=listing), (
+            return Programs(self.model, graph, brief=self._brief, listing=listing), (
                 listing.rows,
                 listing.columns,
             )
@@ -121,14 +123,14 @@ class Programs:
             return (inner.at_event("loop") if events else inner.flowing("loop")).address
 
         emitter = Emitter(self.listing, self.model.memory, self._parameters, events, detail_of)
-        text, size = emitter.module(outputs, [*events, *calls]), len(outputs)
+        text, size = emitter.module(outputs, [*(() if self._brief else events), *calls]), len(outputs)
         if isinstance(self.listing, JacobianListing) and outputs == self.listing.outputs["jacobian"]:
             text, size = self.listing.finished(text), self.listing.size
-        return Program(text, size, optimise=self._optimise and not (events and len(text) > _LONGEST_OPTIMISED_EVENT))
+        return Program(text, size, optimise=not (self._brief or (events and len(text) > _LONGEST_OPTIMISED_EVENT)))
 
 
 class ModelPrograms:
-    """The programs of a model as it runs, as it starts, and at rest. The last two run too seldom to optimise."""
+    """The programs of a model as it runs, as it starts, and at rest."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -137,8 +139,8 @@ class ModelPrograms:
 
     @property
     def starting(self) -> Programs:
-        return self.once("starting", lambda: Programs(self.model, self.model.starting, optimise=False))
+        return self.once("starting", lambda: Programs(self.model, self.model.starting, brief=True))
 
     @property
     def resting(self) -> Programs:
-        return self.once("resting", lambda: Programs(self.model, self.model.resting, optimise=False))
+        return self.once("resting", lambda: Programs(self.model, self.model.resting, brief=True))

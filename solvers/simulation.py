@@ -14,7 +14,7 @@ from .loop import layout
 from .loop.layout import Status
 from .methods import NON_STIFF, STIFF, Method
 from .options import Settings
-from .plan import Plan, factorisation
+from .plan import EVENT_GROUPS, Plan, factorisation
 from .progress import Interrupts, ProgressBar
 from .result import Balance, Logging, Result, Stats
 from .scipy_stepper import ScipyStepper
@@ -284,7 +284,7 @@ class Simulation:
         if not self.model.audit.units:
             return np.empty((0, 3))
         if not self.space.run["started"]:
-            return self.space.evaluate_live(self.running, self.space["x"], "audit").reshape(-1, 3)
+            self.space.evaluate_live(self.running, self.space["x"], *EVENT_GROUPS)  # which sets the switches
         return self.space.evaluate(self.running.flowing("audit"), self.space.run["t"], self.space["x"]).reshape(-1, 3)
 
     def _result(self, start: Floats, *, complete: bool, began: float) -> Result:

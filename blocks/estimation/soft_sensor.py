@@ -102,7 +102,7 @@ class SoftSensor(SampledBlock):
         late = np.hstack([*(getattr(p, name) for name in self._one_tick_late), 0.0])
         return {
             "last_good": np.where(seeking_rest(), x.last_good, self._reading(x, u, p)[1]),
-            "late": np.where(seeking_rest() | ~np.isfinite(late), x.late, late),
+            "late": np.where(seeking_rest(), x.late, np.where(np.isfinite(late), late, x.late)),
         }
 
     def _held_types(self) -> dict[str, Any]:

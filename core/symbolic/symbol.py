@@ -48,7 +48,7 @@ def _apply_ufunc(ufunc: Any, method: str, *inputs: Any, out: Any = None, **optio
 
 
 def _product(left: Any, right: Any) -> Any:
-    """left @ right, passing over the zeros of a matrix of numbers, as most of tracing a triangular one would be those."""
+    """left @ right, passing over the zeros of a matrix of numbers, which would only take time to trace."""
     left, right = np.asarray(left), np.asarray(right)
     if left.dtype != object and left.shape[-1] == len(right):
         rows = [

@@ -148,3 +148,13 @@ def test_a_fixed_step_returns_to_its_grid_after_a_breakpoint():
 def test_an_unstable_fixed_step_is_reported_even_if_the_answer_stays_finite():
     with pytest.warns(ol.OrelinkWarning, match=r"step of 1 s is too long for ode4: x.x\[0\] has a time scale of 0.333"):
         ol.simulate(ode(lambda t, x: -3 * x, 1.0), 10, solver="ode4", step=1)
+
+
+def test_a_large_dense_jacobian_is_exact():
+    """Forty states that all act on each other are swept, not written out. The modes at rest are the matrix's."""
+    matrix = np.random.default_rng(0).normal(size=(40, 40)) / 20 - np.eye(40)
+    bd = ode(lambda t, x: np.tanh(matrix @ np.sin(x)) / (1 + x**2), np.full(40, 0.01))
+
+    modes = ol.trim(bd).eigenvalues
+
+    np.testing.assert_allclose(np.poly(modes), np.poly(matrix), rtol=1e-9)

@@ -1,0 +1,110 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import orelink as ol
+from orelink.diagrams import sag_closed_loop, sag_ekf, sag_mpc, sag_operating_curve, sag_soft_sensors
+from support import digits
+
+
+def test_a_plants_log_with_a_stop_and_gaps_is_replayed_over_its_whole_length(run, tmp_path):
+    log = pd.DataFrame(
+        {"Power (kW)": 2422.0, "Weight (t)": 172.0},
+        index=pd.date_range("1997-10-08", periods=6480, freq="2min", name="Time"),
+    )
+    log.iloc[100:130, 0], log.iloc[200, 1], log.iloc[300:, :] = 0, np.nan, (2666, 182)
+    log.drop(log.index[400:410]).to_csv(path := tmp_path / "log.csv", sep=";", decimal=",")
+
+    figures = run("sag_soft_sensors", "--inputs", path)
+
+    found = pd.read_csv(tmp_path / "signals.csv")
+    assert found["total_charge [%]"].tolist() == [digits("24.53")] * 300 + [digits("25.04")] * 6180
+    assert found["ball_charge [%]"].iloc[-1] == digits("10.91")
+    assert (figures["charge_stopped"], figures["charge_missing"]) == (30, 11)
+
+
+def test_a_column_without_its_unit_is_refused(run, tmp_path, capsys):
+    (path := tmp_path / "log.csv").write_text("time,power,weight\n0,2422,172\n120,2422,172\n")
+
+    with pytest.raises(SystemExit):
+        run("sag_soft_sensors", "--inputs", path)
+
+    assert "Name it like 'power [kW]'" in capsys.readouterr().err
+
+
+def test_the_sensors_follow_the_simulated_circuit():
+    compiled = ol.compile(sag_soft_sensors.build())
+
+    result = compiled.run()
+
+    figures, outage = sag_soft_sensors.figures(result, compiled), (result.t >= 9 * 3600) & (result.t < 9 * 3600 + 2400)
+    assert np.array_equal(result["charge_status"] == 3, outage)
+    assert np.ptp(result["total_charge"][outage]) == 0
+    for name in ("total_charge", "ball_charge"):
+        is_in_band = abs(result[name] - result[f"true_{name}"]) < result[f"{name}_uncertainty"]
+        assert is_in_band[~outage].mean() > 0.95
+    errors = figures["size_errors_in_per_cent"].frame.abs()
+    assert errors.loc["discharge", "the survey's"].max() < 15
+    assert errors.loc["feed, forward"].max(axis=None) < 25  # the least of the thesis's errors
+
+
+def test_table_8_1_and_the_errors_of_chapter_6():
+    ramps = sag_operating_curve.ramp_table(ol.simulate(sag_operating_curve.build()))
+    errors = sag_operating_curve.charge_errors(samples=0)["first order"]
+
+    expected = [["-19.4", "11.5", "-30.9"], ["35.4", "-12.8", "48.2"], ["0.00", "-0.06", "0.06"]]
+    assert ramps.iloc[:, :3].to_numpy().tolist() == [list(map(digits, row)) for row in expected]
+    assert errors[:, "weight"].tolist() == [digits("6.0"), digits("3.7")]
+    assert errors["total_charge", "power"] / errors["ball_charge", "power"] == pytest.approx(9378.1 / 2688.2, rel=2e-3)
+    # ln R5 is straight in the ball filling, with a slope of (0.473 − 0.002 F80) · speed/0.75 for each per cent.
+    shares = sag_operating_curve.rate_errors(samples=0).loc["ln R5"]
+    assert shares["first order"] ** 2 * float(shares["largest shares"].split()[1][:-2]) / 100 == pytest.approx(
+        (2.8 * 0.3316 * 1.0105) ** 2, rel=0.02
+    )
+
+
+def test_the_mpc_holds_the_charges_that_pi_lets_drift(run, tmp_path):
+    figures = run("sag_mpc")
+
+    log = pd.read_csv(tmp_path / "signals.csv", index_col=0)
+    open_loop = log[
+        [
+            f"{name}_open_loop [{unit}]"
+            for name, unit in [("weight", "t"), ("power", "kW"), ("rock_charge", "%"), ("t80", "mm")]
+        ]
+    ]
+    assert open_loop.loc[3600].tolist() == list(map(digits, ["190.125", "2972.395", "19.585", "13.094"]))
+    assert open_loop.iloc[-1, :3].tolist() == list(map(digits, ["194.75", "3105.41", "26.43"]))
+    assert (figures["worst_rock_charge_pi"], figures["worst_rock_charge_mpc"]) == (digits("1.16"), digits("0.013"))
+    assert figures["worst_ball_charge_mpc"] == digits("0.0002")
+
+
+@pytest.mark.parametrize(
+    ("options", "name", "worst"),
+    [({"pace": 0.2}, "pi", "0.23"), ({"delays": True}, "mpc", "0.09"), ({"feedforward": False}, "mpc", "0.056")],
+)
+def test_other_cases_of_the_linear_plant(options, name, worst):
+    result = ol.simulate(sag_mpc.build(**options))
+
+    assert 100 * sag_mpc.figures(result)[f"worst_rock_charge_{name}"][0] == digits(worst)
+
+
+def test_the_filter_finds_the_charge_and_the_harder_ore_from_a_wrong_start():
+    result = ol.simulate(sag_ekf.build("2+power"))
+
+    for name in ("total_charge", "ball_charge", "rock_mass", "impact_b"):
+        assert (
+            abs(result[name] - result[f"true_{name}"])[-1]
+            < 3 * result[f"{name}_deviation"][-1]
+            < 0.12 * result[f"true_{name}"][-1]
+        )
+
+
+def test_the_mpc_pushes_the_mill_to_its_limits_and_keeps_within_them():
+    result = ol.simulate(sag_closed_loop.build(), "7.5 h")
+
+    figures = sag_closed_loop.figures(result)
+    assert figures["time_over_filling_mpc"][0] == 0 < figures["time_over_filling_pi"][0]
+    assert figures["tonnes_mpc"][0] > 7.5 * 185e3
+    assert 2970e3 < result["power_mpc"].max() < 3000e3
+    assert result.counts["mpc.failed"] == result.counts["mpc.infeasible"] == 0
