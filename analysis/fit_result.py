@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from scipy.sparse.csgraph import connected_components
 
 from ..core.units import from_si, heading
-from ..scopes.plotting import COLOURS, plot_style, pretty, time_unit
+from ..scopes.charts import COLOURS, pretty, time_unit
+from ..scopes.plotting import plot_style
 from ..solvers.workspace import Floats
 from .agreement import goodness_of_fit
 from .experiments import Experiment

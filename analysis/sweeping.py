@@ -64,7 +64,7 @@ class _Job:
             name: value for name, value in case.items() if "." in name
         }
         options = self.options | RunOptions(
-            parameters=changes, seed=case.get("seed", self.options.get("seed", 0)), progress=False
+            parameters=changes, seed=case.get("seed", self.options.get("seed", 0)), progress=False, live=False
         )
         try:
             result = self.model(case)._run(self.duration, options, stop)

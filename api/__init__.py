@@ -46,7 +46,7 @@ from .scopes.plotting import plot_style
 from .solvers.compiled import Compiled, compile, simulate, trim
 from .solvers.relaxation import TrimError
 from .solvers.rest import OperatingPoint
-from .solvers.result import Result
+from .solvers.result import Result, overlay
 from .solvers.simulation import Interrupted, SimulationError
 from .study import Figures, Table, main
 
@@ -101,6 +101,7 @@ __all__ = [
     "identifiability",
     "linearize",
     "main",
+    "overlay",
     "plot_style",
     "random_normal",
     "random_uniform",

@@ -6,13 +6,16 @@ import runpy
 import sys
 from importlib.metadata import version
 from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from . import study
+from . import catalogue, study
 from .core.adapter.hosting import BdsimDiagram
 from .core.diagram import Diagram
-from .core.errors import UnknownNameError, suggest
+from .core.errors import ParameterError, UnknownNameError, suggest
+from .files.writing import FileError, replacing
+from .scopes.cells import Cells
 from .terminal import print_table
 
 
@@ -23,7 +26,23 @@ def shipped_diagrams() -> dict[str, Path]:
 
 def list_diagrams() -> None:
     about = {name: ast.get_docstring(ast.parse(path.read_bytes())) or "" for name, path in shipped_diagrams().items()}
-    print_table(["diagram", "what it shows"], ((name, text.partition("\n")[0]) for name, text in about.items()))
+    print_table(Cells(["diagram", "what it shows"], [[name, text.partition("\n")[0]] for name, text in about.items()]))
+    print("To run one: orelink run NAME. For its flags: orelink run NAME --help.")
+
+
+def new_diagram(name: str) -> None:
+    path = Path(name if name.endswith(".py") else f"{name}.py")
+    # A script shadows any module of its name for all that it imports.
+    if not path.stem.isidentifier() or (not path.exists() and find_spec(path.stem)):
+        raise ParameterError(
+            f"'{path.stem}' cannot name a diagram. Use letters, digits and _, and not a module's name."
+        )
+    if path.exists():
+        raise FileError(f"{path} is there already, and was left as it is. Choose another name.")
+    with replacing(path) as draft:
+        template = files("orelink").joinpath("new_diagram.txt").read_text(encoding="utf-8")
+        draft.write_text(template.replace("NAME", path.stem), encoding="utf-8")
+    print(f"Wrote {path}. Run it with: orelink run {path}")
 
 
 def run(name: str, arguments: list[str]) -> None:
@@ -58,11 +77,21 @@ def main(arguments: list[str] | None = None) -> None:
     runner = commands.add_parser("run", help="run one of them, or a .py or .bd file of your own")
     runner.add_argument("name", metavar="NAME")
     runner.add_argument("flags", nargs=argparse.REMAINDER, help="see: orelink run NAME --help")
+    blocks = commands.add_parser("blocks", help="show the block libraries, or one block's equations and parameters")
+    blocks.add_argument("name", metavar="NAME", nargs="?", help="a block or a library")
+    blocks.add_argument("--markdown", action="store_true", help="write a library as a page of the manual")
+    commands.add_parser("new", help="write a small working diagram to edit").add_argument("name", metavar="NAME")
     given = parser.parse_args(arguments)
     with study.plain_messages():
         if given.command == "list":
             list_diagrams()
         elif given.command == "run":
             run(given.name, given.flags)
+        elif given.command == "blocks" and given.markdown:
+            print(catalogue.as_markdown(given.name))
+        elif given.command == "blocks":
+            catalogue.print_blocks(given.name)
+        elif given.command == "new":
+            new_diagram(given.name)
         else:
             parser.print_help()

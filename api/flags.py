@@ -48,7 +48,7 @@ def parse_flags(
         "--out",
         type=Path,
         metavar="DIR",
-        help="open no window; write signals.csv, summary.json, scopes.png and diagram.svg",
+        help="open no window; write signals.csv, summary.json, scopes.png, diagram.svg and report.html",
     )
     _add_table_flags(parser)
     own = _add_own_flags(parser, functions)

@@ -20,8 +20,9 @@ from .core.units import from_si
 from .files.tables import as_time_table, read_table
 from .files.writing import check_folder, replacing, write_json, write_table
 from .flags import keywords, parse_changes, parse_flags
-from .scopes.drawing import draw
-from .scopes.plotting import MOST_PANELS
+from .scopes.charts import MOST_CHARTS
+from .scopes.plotting import has_screen, plot_charts
+from .scopes.report import as_png
 from .solvers.compiled import Compiled, compile
 from .solvers.result import Result
 from .solvers.simulation import Interrupted, SimulationError
@@ -74,7 +75,7 @@ def main(
                 + f" Not used: {', '.join(unused)}." * bool(unused)
             )
         recorded = choices | ({"inputs": flags.inputs} if flags.inputs else {})
-        _run(diagram, compiled, lambda result: call(partial(figures, result)) if figures else {}, flags, recorded)
+        _run(compiled, lambda result: call(partial(figures, result)) if figures else {}, flags, recorded)
 
 
 @contextmanager
@@ -105,7 +106,6 @@ def plain_messages() -> Iterator[None]:
 
 
 def _run(
-    diagram: Any,
     compiled: Compiled,
     figures: Callable[[Result], Figures],
     flags: argparse.Namespace,
@@ -120,11 +120,12 @@ def _run(
     options = {name: getattr(flags, name) for name in ("dt", "solver", "step", "rtol", "atol", "seed")}
     stop: BaseException | None = None
     try:
-        result = compiled.run(flags.time, parameters=changes, **options)
+        result = compiled.run(flags.time, parameters=changes, live=has_screen(), **options)
     except (Interrupted, SimulationError) as error:
         if error.result is None or not len(error.result.t):
             raise
         result, stop = error.result, error
+        result.parameters = changes
         plt.switch_backend("agg")
     found = {} if stop else figures(result)
     summary = _summary(
@@ -135,11 +136,13 @@ def _run(
     )
     tables = {name: entry for name, entry in found.items() if isinstance(entry, Table)}
     print_run(result, summary["figures"], {name: table.frame for name, table in tables.items() if table.printed})
-    pictures = {"scopes": _scopes(result)} | {name: entry for name, entry in found.items() if isinstance(entry, Figure)}
+    pictures = {"scopes": plot_charts(result._charts(())[:MOST_CHARTS], result.name, result._duration)} | {
+        name: entry for name, entry in found.items() if isinstance(entry, Figure)
+    }
     if pictures["scopes"].canvas.required_interactive_framework:
         plt.show()
         return
-    saved = _save(diagram, result, summary, pictures, tables, flags.out or Path("out", _file_name(result.name)))
+    saved = _save(result, summary, pictures, tables, flags.out or Path("out", _file_name(result.name)))
     reason = "The run did not finish. " if stop else "There is no screen to open the scopes on. "
     print(saved if flags.out else reason + saved)
     if stop:
@@ -178,19 +181,11 @@ def _summary(
     }
 
 
-def _scopes(result: Result) -> Figure:
-    try:
-        return result.plot()
-    except ParameterError:  # too many signals for one figure
-        return result.plot(*result.signals[: MOST_PANELS // 4])
-
-
 def _file_name(name: str) -> str:
     return "".join(letter if letter.isalnum() or letter in "-_" else "_" for letter in name)
 
 
 def _save(
-    diagram: Any,
     result: Result,
     summary: dict[str, Any],
     pictures: dict[str, Figure],
@@ -199,13 +194,15 @@ def _save(
 ) -> str:
     result.save(folder / "signals.csv")
     write_json(summary, folder / "summary.json")
-    files = {f"{_file_name(name)}.png": picture for name, picture in pictures.items()}
-    for name, picture in files.items():
-        with replacing(folder / name) as draft:
-            picture.savefig(draft, dpi=110)
-        plt.close(picture)
+    images = {name: as_png(picture) for name, picture in pictures.items()}
+    for name, image in images.items():
+        with replacing(folder / f"{_file_name(name)}.png") as draft:
+            draft.write_bytes(image)
     for name, table in tables.items():
         write_table(table.frame, folder / f"{_file_name(name)}.csv")
-    names = [*files, *(f"{_file_name(name)}.csv" for name in tables)]
-    draw(diagram, folder / "diagram.svg")
-    return f"Saved signals.csv, summary.json, {', '.join(names)} and diagram.svg in {folder}"
+    printed = {name: table.frame for name, table in tables.items() if table.printed}
+    report = result._report(figures=summary["figures"], tables=printed, pictures=images)
+    report.drawing.save(folder / "diagram.svg")
+    report.save(folder / "report.html")
+    names = [*(f"{_file_name(name)}.png" for name in images), *(f"{_file_name(name)}.csv" for name in tables)]
+    return f"Saved report.html, signals.csv, summary.json, {', '.join(names)} and diagram.svg in {folder}"

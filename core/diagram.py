@@ -18,7 +18,7 @@ from .adapter.hosting import (
 )
 from .block import Block
 from .errors import UnknownNameError, WiringError, suggest
-from .scope import Scope
+from .scope import Scope, ScopeKind
 from .units import seconds
 from .wiring import already_fed, check_end, check_types, known_type
 
@@ -68,17 +68,35 @@ class Diagram(BdsimDiagram):  # type: ignore[misc]
         return block
 
     def scope(self, title: str = "", /, *, unit: str | None = None, **signals: Any) -> Scope:
-        """Log signals under the names given, and plot them together. `yield_=` gives the name 'yield'.
+        """Log signals under the names given, and plot them against time. `yield_=` gives the name 'yield'.
 
         `unit` is the unit to show them in. By default they have that of the first one which declares any.
+        `name_uncertainty` or `name_deviation` is a band round `name`. A name that ends in setpoint or limit is dashed.
         """
-        if not signals:
-            raise WiringError("A scope needs signals by name, as in diagram.scope('Level', level=tank.level).")
-        return self.add(Scope(title, [name.removesuffix("_") for name in signals], unit), *signals.values())
+        return self._scope("time", title, unit, signals)
+
+    def xy_scope(self, title: str = "", /, **signals: Any) -> Scope:
+        """The same for the second signal against the first."""
+        if len(signals) != 2:
+            raise WiringError("An XY scope takes two signals by name: that across, then that up.")
+        return self._scope("xy", title, None, signals)
+
+    def spectrum_scope(self, title: str = "", /, *, unit: str | None = None, **signals: Any) -> Scope:
+        """The same for their amplitudes by frequency. Log often enough to catch the fastest wave."""
+        return self._scope("spectrum", title, unit, signals)
+
+    def size_scope(self, title: str = "", /, **streams: Any) -> Scope:
+        """The same for the size distributions of pulps, at the start and the end of the run."""
+        return self._scope("sizes", title, None, streams)
 
     def log(self, **signals: Any) -> None:
         """Log signals under the names given, without a plot."""
-        self.scope(**signals).kind = "log"
+        self._scope("log", "", None, signals)
+
+    def _scope(self, kind: ScopeKind, title: str, unit: str | None, signals: dict[str, Any]) -> Scope:
+        if not (signals and isinstance(title, str)):
+            raise WiringError("A scope needs signals by name, as in diagram.scope('Level', level=tank.level).")
+        return self.add(Scope(title, [name.removesuffix("_") for name in signals], unit, kind), *signals.values())
 
     def inputs(self, *names: str) -> Any:
         """The named inputs of this diagram as a subsystem, as the outputs of one block."""

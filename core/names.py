@@ -112,7 +112,9 @@ def _add_displays(names: Names, model: Model) -> None:
     for node, display in displays(model.flat):
         signals = [names.of(source) for source in node.sources]
         if display.names:
-            unit = display.unit or next((signal.unit for signal in signals if signal.unit is not None), None)
+            _check_display(display, signals)
+            units = (signal.unit for signal in signals if signal.unit is not None and display.kind not in ("xy", "log"))
+            unit = display.unit or next(units, None)
             signals = [
                 _shown_in(replace(signal, name=name), unit, forced=bool(display.unit))
                 for signal, name in zip(signals, display.names, strict=True)
@@ -122,6 +124,14 @@ def _add_displays(names: Names, model: Model) -> None:
                     raise WiringError(f"Two scopes give the name '{signal.name}' to different signals. Rename one.")
         names.displays.append((display, signals))
     names.known |= labelled
+
+
+def _check_display(display: Display, signals: list[Signal]) -> None:
+    for name, signal in zip(display.names, signals, strict=True):
+        if display.kind == "sizes" and not hasattr(getattr(signal.type, "maker", None), "passing"):
+            raise WiringError(f"A size scope takes pulps, and {name} is {signal.type}. Wire a stream of ore to it.")
+        if display.kind == "xy" and size_of(signal.type) != 1:
+            raise WiringError(f"An XY scope takes single numbers, and {name} is {signal.type}. Wire one field of it.")
 
 
 def _shown_in(signal: Signal, unit: str | None, *, forced: bool) -> Signal:

@@ -1,7 +1,9 @@
 """Units. Values are SI and fractions inside; a unit says how one is typed in or shown."""
 
 import re
+from contextlib import suppress
 from functools import cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -106,11 +108,26 @@ def seconds(value: Any, name: str) -> float:
     return span
 
 
-def show(value: Any, unit: str | None) -> str:
+def show(value: Any, unit: str | None, digits: int = 6) -> str:
     """An SI value as an engineer would write it in this unit."""
     shown = from_si(np.asarray(value, dtype=float), unit)
-    text = np.array2string(shown, formatter={"all": "{:.6g}".format}, separator=", ", threshold=12)
+    text = np.array2string(shown, formatter={"all": f"{{:.{digits}g}}".format}, separator=", ", threshold=12)
     return f"{' '.join(text.split())} {unit or ''}".rstrip()
+
+
+def describe(value: Any, unit: str | None, digits: int = 6) -> str:
+    """Any parameter's value in a few words."""
+    if isinstance(value, Real | np.ndarray | list | tuple) and np.asarray(value, dtype=object).size:
+        with suppress(TypeError, ValueError):
+            return str(value) if isinstance(value, bool) else show(value, unit, digits)
+    if callable(value):
+        return "a function"
+    is_plain = (
+        value is None
+        or isinstance(value, str | list | tuple | dict)
+        or any("__str__" in vars(kind) for kind in type(value).__mro__[:-1])
+    )
+    return str(value) if is_plain else f"a {type(value).__name__}"
 
 
 def heading(name: str, unit: str | None) -> str:

@@ -116,7 +116,8 @@ def figures(
 ) -> ol.Figures:
     """The errors are the largest over the streams. Those in water leave out the streams that are all but dry."""
     assert result.start is not None
-    measured, fits = grinding.read_survey(survey, density=ore_density), {}
+    measured = grinding.read_survey(survey, density=ore_density)
+    fits: dict[str, ol.Fit] = {}
     for name in sorted(FITS, key=lambda name: name == "sag_mill"):  # it is judged through its screen and cyclone
         fits[name] = fit_unit(name, measured, result.parameters | fitted(fits))
     points = {"before": result.start, "after": compiled.trim(result.parameters | fitted(fits))}

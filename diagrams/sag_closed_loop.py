@@ -119,8 +119,8 @@ def build(
 
     bd.scope("Feed rate", unit="t/h", feed_pi=pi, feed_mpc=mpc.feed)
     for name, limit in {"power": power_limit, "filling": filling_limit}.items():
-        signals = {f"{name}_{case}": getattr(block, name) for case, block in plants.items()}
-        bd.scope(name.capitalize(), **signals, **{f"{name}_limit": bd.CONSTANT(limit, name=f"{name}_limit")})
+        signals: dict[str, Any] = {f"{name}_{case}": getattr(block, name) for case, block in plants.items()}
+        bd.scope(name.capitalize(), **signals | {f"{name}_limit": limit})
     bd.scope("Pebbles", **{f"pebbles_{case}": block.pebbles for case, block in plants.items()})
     for name in ore:
         bd.scope(

@@ -169,7 +169,7 @@ def relative_errors(found: ol.Uncertainty, published: list[float]) -> pd.DataFra
             thesis,
             largest(found.shares[name]),
         ]
-        for (name, value), thesis in zip(found.values.items(), published, strict=True)
+        for name, value, thesis in zip(found.values.index, found.values, published, strict=True)
     }
     return tabled(rows, ["signal"])
 

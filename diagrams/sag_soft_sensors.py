@@ -188,7 +188,7 @@ def replayed(table: pd.DataFrame) -> ol.Diagram:
             if column.attrs.get("units", {}).get(column.name) is None and not least <= column.max() <= most:
                 raise ol.ParameterError(f"The column {column.name} has no unit. Name it like '{name} [{unit}]'.")
             readings[name] = bd.add(FromTable(column, gaps="nan", name=name))
-            unused.remove(column.name)
+            unused.remove(str(column.name))
     if unused:
         print(f"Not used: {', '.join(unused)}. See --help for the columns that are.")
     add_scopes(bd, add_sensors(bd, readings, period), {})

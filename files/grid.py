@@ -154,7 +154,8 @@ def _read_matlab(content: bytes) -> Grid:
     kept = [(name, values) for name, values in columns if len(values) == length]
     notes = [f"{name} was left out, as its length differs" for name, values in columns if len(values) != length]
     body = pd.DataFrame(np.column_stack([values for _, values in kept]).astype(float))
-    return Grid([name for name, _ in kept], [], body, notes=notes)
+    headings = variables["headings"] if isinstance(variables.get("headings"), dict) else {}  # as Orelink saves them
+    return Grid([str(headings.get(name, name)) for name, _ in kept], [], body, notes=notes)
 
 
 def _vectors(name: str, value: Any) -> Iterator[tuple[str, Any]]:

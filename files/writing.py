@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +14,13 @@ from ..core.errors import OrelinkError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+_MATLAB_WORDS = re.findall(
+    r"\w+",
+    "headings break case catch classdef continue else elseif end for function global if otherwise parfor persistent "
+    "return spmd switch try while",
+)
 
 
 class FileError(OrelinkError):
@@ -57,10 +66,46 @@ def _inert(table: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def write_table(table: "pd.DataFrame", path: Path) -> None:
-    if path.suffix.lower() != ".csv":
-        raise FileError(f"Cannot write {path}: the name must end in .csv.")
+    writer = {".csv": _write_text, ".xlsx": _write_workbook, ".mat": _write_matlab}.get(path.suffix.lower())
+    if writer is None:
+        raise FileError(f"Cannot write {path}: the name must end in .csv, .xlsx, .mat or .html.")
+    if writer is _write_workbook and (len(table) >= _SHEET_ROWS or table.shape[1] >= _SHEET_COLUMNS):
+        raise FileError(
+            f"Cannot write {path}: a sheet holds {_SHEET_ROWS:,} rows of {_SHEET_COLUMNS:,} cells, and this has "
+            f"{len(table) + 1:,} of {table.shape[1] + 1:,}. Save it as .csv or .mat."
+        )
     with replacing(path) as draft:
-        _inert(table).to_csv(draft, float_format="%.12g", lineterminator="\n", encoding="utf-8")
+        writer(table, draft)
+
+
+def _write_text(table: "pd.DataFrame", path: Path) -> None:
+    _inert(table).to_csv(path, float_format="%.12g", lineterminator="\n", encoding="utf-8")
+
+
+def _write_workbook(table: "pd.DataFrame", path: Path) -> None:
+    import xlsxwriter
+
+    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+        sheet, bold = book.add_worksheet("signals"), book.add_format({"bold": True})
+        sheet.freeze_panes(1, 1)
+        for column, heading in enumerate(map(str, [table.index.name, *table.columns])):
+            sheet.set_column(column, column, min(len(heading), 40) + 3)
+            sheet.write_string(0, column, heading, bold)  # write() would make a formula of some text
+        for row, numbers in enumerate(table.itertuples(name=None), start=1):
+            sheet.write_row(row, 0, numbers)
+
+
+def _write_matlab(table: "pd.DataFrame", path: Path) -> None:
+    """A column vector for each signal, and `headings`, a struct of their full names and units."""
+    from scipy.io import savemat
+
+    vectors, headings = {}, {}
+    for heading, values in [(table.index.name, table.index), *table.items()]:
+        stem = re.sub(r"[^A-Za-z0-9]+", "_", re.sub(r" \[[^\[\]]*\]$", "", str(heading))).strip("_")
+        stem = (stem if stem[:1].isalpha() and stem not in _MATLAB_WORDS else f"x{stem}")[:56]
+        name = next(name for k in count(1) if (name := stem + f"_{k}" * (k > 1)) not in vectors)
+        vectors[name], headings[name] = values.to_numpy(), str(heading)
+    savemat(path, vectors | {"headings": headings}, long_field_names=True, oned_as="column")
 
 
 def write_json(content: Any, path: Path) -> None:

@@ -1,17 +1,17 @@
-"""The drawing of a diagram, laid out by Graphviz."""
+"""The drawing of a diagram as a flowsheet."""
 
-import os
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 from typing import Any
 
 from ..core.adapter.outline import Box, Link, outline
 from ..files.writing import FileError, replacing
+from .layout import Point, Shape, arrange, columns_of, too_long
 
-_FONT = "Arial"
 _STREAM_COLOURS = ["#3b3b3b", "#0072B2", "#8c5a2b", "#009E73", "#CC79A7"]
-_SIGNAL_COLOUR = "#D55E00"
+_SIGNAL_COLOUR, _MARGIN = "#D55E00", 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,72 +33,116 @@ class Drawing:
 def draw(diagram: Any, path: str | Path | None = None) -> Drawing:
     """Draw a diagram from left to right, and save it if a path is given. It need not be complete.
 
-    Streams are thick, with a colour for each kind. Other signals are thin and dashed. Scopes are left out.
+    Streams are thick, with a colour for each kind. Other signals are thin and dashed. A subsystem is a box with a
+    double edge, and a number that feeds a port is written at that port. Scopes are left out.
     """
-    import pygraphviz
-
-    boxes, links = outline(diagram)
-    graph = pygraphviz.AGraph(
-        directed=True, strict=False, rankdir="LR", nodesep=0.35, ranksep=0.4, pad=0.2, fontname=_FONT
-    )
-    graph.node_attr.update(shape="plain", fontname=_FONT, fontsize=11)
-    graph.edge_attr.update(fontname=_FONT, fontsize=9, arrowsize=0.7)
-    kinds = dict.fromkeys(link.stream for link in links if link.stream)
-    colours = {kind: _STREAM_COLOURS[place % len(_STREAM_COLOURS)] for place, kind in enumerate(kinds)}
-    for place, box in enumerate(boxes):
-        carries = any(link.stream and place in (link.start, link.end) for link in links) if kinds else False
-        graph.add_node(place, label=_table(box, "#e8eef4" if carries else "#fdf1e7"))
-    for link in links:
-        graph.add_edge(
-            link.start, link.end, tailport=f"o{link.output}:e", headport=f"i{link.input}:w", **_style(link, colours)
-        )
-    if colours:
-        key = [f'<font color="{colour}"><b>━━ {_text(kind)}</b></font>' for kind, colour in colours.items()]
-        graph.graph_attr.update(
-            label=f'<{"     ".join(key)}     <font color="{_SIGNAL_COLOUR}">- - - signal</font>>', fontsize=11
-        )
-    drawing = Drawing(_render(graph))
+    drawing = drawing_of(*outline(diagram))
     if path is not None:
         drawing.save(path)
     return drawing
 
 
-def _render(graph: Any) -> str:
-    """The Graphviz in pygraphviz's wheel complains on stderr of the system's font settings, to no purpose."""
-    kept = os.dup(2)
-    try:
-        with Path(os.devnull).open("w") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        return str(graph.draw(format="svg", prog="dot").decode())
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
+def as_markup(text: Any) -> str:
+    """Text that stays text in HTML and in XML, which has no place for control characters."""
+    return escape(re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", str(text)))
 
 
-def _text(words: str) -> str:
-    return escape(words).replace("\\", "&#92;") or " "
+def drawing_of(boxes: list[Box], links: list[Link]) -> Drawing:
+    if not boxes:
+        return Drawing('<svg xmlns="http://www.w3.org/2000/svg" width="1" height="1"/>')
+    columns, boxes = columns_of(len(boxes), links), list(boxes)
+    named = set(too_long(links, columns))
+    for link in (link for link in links if link.field or link in named):
+        source = ".".join(filter(None, [boxes[link.start].key if link in named else "", link.field]))
+        inputs = [
+            (port, f"{name} ({source})".strip() if port == link.input and source != name else name)
+            for port, name in boxes[link.end].inputs
+        ]
+        boxes[link.end] = replace(boxes[link.end], inputs=inputs)
+    links, shapes = [link for link in links if link not in named], list(map(_shape, boxes))
+    corners, wires = arrange(shapes, links, columns)
 
-
-def _style(link: Link, colours: dict[str, str]) -> dict[str, Any]:
-    if link.stream:
-        return {"color": colours[link.stream], "penwidth": 2.4, "weight": 4}
-    return {"color": _SIGNAL_COLOUR, "style": "dashed", "fontcolor": _SIGNAL_COLOUR, "label": f"<{_text(link.field)}>"}
-
-
-def _table(box: Box, fill: str) -> str:
-    def cell(ports: list[tuple[int, str]], row: int, side: str, align: str) -> str:
-        if row >= len(ports):
-            return "<td></td>"
-        port, name = ports[row]
-        return f'<td port="{side}{port}" align="{align}"><font point-size="9">{_text(name)}</font></td>'
-
-    rows = [
-        f"<tr>{cell(box.inputs, row, 'i', 'left')}{cell(box.outputs, row, 'o', 'right')}</tr>"
-        for row in range(max(len(box.inputs), len(box.outputs)))
+    kinds = dict.fromkeys(link.stream for link in links if link.stream)
+    colours = {kind: _STREAM_COLOURS[place % len(_STREAM_COLOURS)] for place, kind in enumerate(kinds)}
+    carrying = {place for link in links if link.stream for place in (link.start, link.end)}
+    parts = [
+        _wire(wire, colours.get(link.stream))
+        for link, wire in sorted(zip(links, wires, strict=True), key=lambda pair: bool(pair[0].stream))
     ]
-    kind = f'<font point-size="9" color="#666666">{_text(box.kind)}</font>'
-    title = f'<tr><td colspan="2"> <b>{_text(box.name)}</b> <br/>{kind}</td></tr>'
+    parts += [
+        _box(place, box, shape, corner, "#e8eef4" if place in carrying else "#fdf1e7")
+        for place, (box, shape, corner) in enumerate(zip(boxes, shapes, corners, strict=True))
+    ]
+    far = [(x + shape.width, y + shape.height) for (x, y), shape in zip(corners, shapes, strict=True)]
+    across, down = zip(*corners, *far, *(point for wire in wires for point in wire), strict=True)
+    left, top, right, bottom = min(across) - _MARGIN, min(down) - _MARGIN, max(across), max(down)
+    x = left + _MARGIN
+    for kind in [*colours, "signal"] if colours else []:
+        parts.append(_wire([(x, max(down) + 24), (x + 32, max(down) + 24)], colours.get(kind), "key"))
+        parts.append(_text(kind, x + 38, max(down) + 28, 11))
+        x += 60 + _width(kind, 11)
+        right, bottom = max(right, x), max(down) + 30
+    width, height = right + _MARGIN - left, bottom + _MARGIN - top
+    frame = f'x="{left:g}" y="{top:g}" width="{width:g}" height="{height:g}"'
+    return Drawing(
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}" height="{height:g}" '
+        f'viewBox="{left:g} {top:g} {width:g} {height:g}" font-family="Arial, Helvetica, sans-serif">\n'
+        f'<rect {frame} fill="white"/>\n' + "\n".join(parts) + "\n</svg>\n"
+    )
+
+
+def _width(text: str, size: float) -> float:
+    """About that of Arial, and of the wider letters of other scripts."""
+    return size * sum(
+        0.3
+        if letter in "ijlt.,r f()"
+        else 0.86
+        if letter in "mwMW%"
+        else 1.0
+        if ord(letter) > 0x2E80
+        else 0.7
+        if letter.isupper()
+        else 0.57
+        for letter in text
+    )
+
+
+def _shape(box: Box) -> Shape:
+    sides = sum(max((_width(name, 10) for _, name in ports), default=0) for ports in (box.inputs, box.outputs))
+    width = max(1.08 * _width(box.name, 12), _width(box.kind, 10), sides + 10) + 16
+    return Shape(
+        2 * round(width / 2),
+        32 if box.name else 18,
+        *([port for port, _ in side] for side in (box.inputs, box.outputs)),
+    )
+
+
+def _text(words: str, x: float, y: float, size: int, style: str = "") -> str:
+    return f'<text x="{x:g}" y="{y:g}" font-size="{size}" {style}>{as_markup(words)}</text>' if words else ""
+
+
+def _box(place: int, box: Box, shape: Shape, corner: Point, fill: str) -> str:
+    def edge(inset: int) -> str:
+        size = f'width="{shape.width - 2 * inset:g}" height="{shape.height - 2 * inset}"'
+        return f'<rect x="{inset}" y="{inset}" {size} rx="5" fill="{fill}" stroke="#7a8794"/>'
+
+    parts = [edge(-2) * box.is_subsystem, edge(1 if box.is_subsystem else 0)]
+    parts.append(_text(box.name, shape.width / 2, 16, 12, 'text-anchor="middle" font-weight="bold"'))
+    parts.append(_text(box.kind, shape.width / 2, shape.head - 4, 10, 'text-anchor="middle" fill="#5b6670"'))
+    for ports, x, anchor in ((box.inputs, 5, "start"), (box.outputs, shape.width - 5, "end")):
+        parts += [
+            _text(name, x, shape.level(row) + 3, 10, f'text-anchor="{anchor}"') for row, (_, name) in enumerate(ports)
+        ]
     return (
-        f'<<table border="{3 if box.is_subsystem else 1}" cellborder="0" cellspacing="0" cellpadding="3" '
-        f'style="rounded" color="#7a8794" bgcolor="{fill}">{title}{"".join(rows)}</table>>'
+        f'<g class="block" data-block="{place}" transform="translate({corner[0]:g} {corner[1]:g})">{"".join(parts)}</g>'
+    )
+
+
+def _wire(points: list[Point], stream_colour: str | None, role: str = "wire") -> str:
+    (x, y), colour, size = points[-1], stream_colour or _SIGNAL_COLOUR, 4.5 if stream_colour else 3
+    style = 'stroke-width="2.4"' if stream_colour else 'stroke-width="1.1" stroke-dasharray="4 2.5"'
+    corners = " ".join(f"{across:g},{down:g}" for across, down in [*points[:-1], (x - 5, y)])
+    return (
+        f'<g class="{role}"><polyline points="{corners}" fill="none" stroke="{colour}" {style}/>'
+        f'<path d="M{x:g} {y:g}l-8 {-size:g}v{2 * size:g}z" fill="{colour}"/></g>'
     )

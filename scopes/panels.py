@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.scope import Points
+from ..core.scope import Points, ScopeKind
 
 
 @dataclass(frozen=True)
 class Trace:
     label: str
+    along: NDArray[np.float64]
+    """The time of each value; or for a size distribution, the sieves."""
     values: NDArray[np.float64]
     unit: str | None = None
 
@@ -20,5 +22,4 @@ class Panel:
     title: str
     traces: list[Trace]
     points: list[Points] = field(default_factory=list)
-    is_xy: bool = False
-    """The second trace is drawn against the first, not against time."""
+    kind: ScopeKind = "time"

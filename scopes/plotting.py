@@ -1,24 +1,16 @@
 """Scopes, drawn with Matplotlib."""
 
-from dataclasses import replace
 from math import ceil
+from time import perf_counter
 from typing import Any
 
 import matplotlib.pyplot as plt
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from ..core.errors import ParameterError
-from ..core.units import from_si, heading
-from .panels import Panel
-
-MOST_PANELS = 24
-
-# Okabe and Ito's colours, which people with colour blindness can tell apart.
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
+from .charts import COLOURS, MOST_CHARTS, Chart, time_unit
 
 STYLE: Any = {
     "axes.prop_cycle": plt.cycler(color=COLOURS),  # type: ignore[attr-defined]
@@ -37,115 +29,107 @@ STYLE: Any = {
     "text.parse_math": False,  # a dollar in a user's label is a dollar
 }
 
-_TIME_UNITS = [("d", 86400.0, 5), ("h", 3600.0, 3), ("min", 60.0, 10), ("s", 1.0, 0.05), ("ms", 1e-3, 0)]
-_MOST_POINTS = 8000
-
 
 def plot_style() -> Any:
     """A `with` block in which Matplotlib draws like Orelink's scopes."""
     return plt.rc_context(STYLE)
 
 
-def time_unit(duration: float) -> tuple[str, float]:
-    return next((name, length) for name, length, fewest in _TIME_UNITS if duration >= fewest * length)
+def has_screen() -> bool:
+    figure = plt.figure()
+    plt.close(figure)
+    return figure.canvas.required_interactive_framework is not None
 
 
-def pretty(unit: str | None) -> str | None:
-    return unit and unit.replace("^3", "³").replace("^2", "²")
-
-
-def peaks(values: NDArray[np.float64]) -> Any:
-    """The rows to draw of a long trace: the lowest and the highest of each stretch, so that no peak is lost."""
-    if len(values) <= _MOST_POINTS:
-        return slice(None)
-    width = ceil(2 * len(values) / _MOST_POINTS)
-    stretches = np.pad(values, (0, -len(values) % width), mode="edge").reshape(-1, width)
-    starts = np.arange(len(stretches)) * width
-    return np.unique(np.r_[0, starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1), len(values) - 1])
-
-
-def plot_panels(t: NDArray[np.float64], panels: list[Panel], title: str) -> Figure:
-    panels = [part for panel in panels for part in _by_unit(panel)]
-    if not 0 < len(panels) <= MOST_PANELS:
+def plot_charts(charts: list[Chart], title: str, duration: float, figure: Figure | None = None) -> Figure:
+    """Those against time share an axis, from 0 to `duration`. They replace what is in `figure`, if it is given."""
+    if not 0 < len(charts) <= MOST_CHARTS:
         raise ParameterError(
-            f"There are {len(panels)} plots to draw, and a figure holds 1 to {MOST_PANELS}. "
+            f"There are {len(charts)} plots to draw, and a figure holds 1 to {MOST_CHARTS}. "
             "Name the signals to plot, or add scopes."
         )
-    columns = 1 if len(panels) <= 3 else 2 if len(panels) <= 10 else 3
-    rows = ceil(len(panels) / columns)
-    unit, length = time_unit(t[-1] if len(t) else 1.0)
+    columns = 1 if len(charts) <= 3 else 2 if len(charts) <= 10 else 3
+    rows, (unit, length) = ceil(len(charts) / columns), time_unit(duration)
     with plot_style():
-        figure = plt.figure(figsize=(8.0 if columns == 1 else 6.0 * columns, 0.6 + max(2.3 * rows, 3.4)))
-        figure.canvas.manager.set_window_title(title)  # type: ignore[union-attr]
+        if figure is None:
+            figure = plt.figure(figsize=(8.0 if columns == 1 else 6.0 * columns, 0.6 + max(2.3 * rows, 3.4)))
+            figure.canvas.manager.set_window_title(title)  # type: ignore[union-attr]
+        figure.clear()
         shared = None
-        for place, panel in enumerate(panels):
-            axes = figure.add_subplot(rows, columns, place + 1, sharex=None if panel.is_xy else shared)
-            axes.set_title(panel.title)
-            if panel.is_xy:
-                _draw_xy(axes, panel)
-                continue
-            shared = shared or axes
-            _draw_time(axes, t, length, panel)
-            if place + columns >= len(panels) or panels[place + columns].is_xy:
-                axes.set_xlabel(heading("time", unit))
-        if shared is not None and len(t) > 1:
-            shared.set_xlim(t[0] / length, t[-1] / length)
-            shared.xaxis.set_major_locator(
-                MaxNLocator(nbins=9, steps=[1, 2, 3, 6, 10] if unit == "h" else [1, 2, 5, 10])
-            )
+        for place, chart in enumerate(charts):
+            axes = figure.add_subplot(rows, columns, place + 1, sharex=shared if chart.x_axis == "time" else None)
+            shared = axes if shared is None and chart.x_axis == "time" else shared
+            below = charts[place + columns :][:1]
+            _draw(axes, chart, named=not (below and below[0].x_axis == chart.x_axis == "time"))
+        if shared is not None and duration > 0:
+            shared.set_xlim(0, duration / length)
+            steps = [1, 2, 3, 6, 10] if unit == "h" else [1, 2, 5, 10]
+            shared.xaxis.set_major_locator(MaxNLocator(nbins=9, steps=steps))
     return figure
 
 
-def _by_unit(panel: Panel) -> list[Panel]:
-    """One axis shows one unit."""
-    units = dict.fromkeys(trace.unit or None for trace in panel.traces)
-    if panel.is_xy:
-        return [panel]
-    return [
-        replace(
-            panel,
-            traces=[trace for trace in panel.traces if (trace.unit or None) == unit],
-            points=[] if k else panel.points,
+def _draw(axes: Axes, chart: Chart, *, named: bool) -> None:
+    drawn: list[Any] = []
+    for curve in chart.curves:
+        if curve.style == "band":
+            drawn.append(axes.fill_between(curve.x, curve.y, curve.top, color=curve.colour, alpha=0.18, linewidth=0))
+        elif curve.style == "points":
+            last = max((other.x[-1] for other in chart.curves if other.style != "points" and len(other.x)), default=0)
+            overruns = chart.x_axis == "time" and curve.x.max(initial=0) > last
+            drawn += axes.plot(curve.x, curve.y, "o", color=curve.colour, markersize=5, clip_on=bool(overruns))
+        else:
+            width = 1.1 if curve.style == "dashed" or len(curve.x) > 2000 else 1.6
+            drawn += axes.plot(curve.x, curve.y, color=curve.colour, linestyle=curve.style, linewidth=width)
+    if chart.x_axis == "log":
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
+    axes.set(xlabel=chart.x_label if named else "", ylabel=chart.y_label, ylim=chart.level_range)
+
+    # The legend goes between the title and the plot, where it hides nothing.
+    labels, lines = [curve.label for curve in chart.curves], 0
+    if len(labels) <= 12 and (len(labels) > 1 or labels[0] not in chart.y_label):
+        across = min(len(labels), max(1, 78 // (max(map(len, labels)) + 6)))
+        axes.legend(
+            drawn,
+            labels,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            borderaxespad=0,
+            borderpad=0.2,
+            fontsize=8.5,
+            ncols=across,
+            columnspacing=1.2,
+            labelspacing=0.3,
         )
-        for k, unit in enumerate(units)
-    ]
+        lines = ceil(len(labels) / across)
+    axes.set_title(chart.title, pad=6 + 12 * lines)
 
 
-def _draw_time(axes: Axes, t: NDArray[np.float64], length: float, panel: Panel) -> None:
-    unit, drawn = panel.traces[0].unit, []
-    for trace in panel.traces:
-        rows = peaks(trace.values)
-        is_target = "setpoint" in trace.label.replace("_", "").lower()
-        style: Any = (
-            {"color": "#555555", "linestyle": "--", "linewidth": 1.1} if is_target and len(panel.traces) > 1 else {}
-        )
-        drawn += axes.plot(t[rows] / length, from_si(trace.values[rows], unit), **style)
-    for points in panel.points:
-        drawn += axes.plot(
-            points.t / length,
-            from_si(points.values, unit),
-            "o",
-            color=COLOURS[1],
-            markersize=5,
-            clip_on=bool(len(t) == 0 or points.t.max(initial=0) > t[-1]),
-        )
-    labels = [trace.label for trace in panel.traces] + [points.label for points in panel.points]
-    named_on_axis = len(labels) == 1 or (len(panel.traces) == 1 and not panel.title)
-    axes.set_ylabel(heading(labels[0], pretty(unit)) if named_on_axis else pretty(unit) or "")
-    if 1 < len(labels) <= 12:
-        axes.legend(drawn, labels, loc="best", fontsize=8.5, ncols=1 + len(labels) // 7)
-    _hide_rounding(axes)
+class LiveScopes:
+    """A window that follows a run once it has taken a second, and takes at most a fifth of its time."""
 
+    def __init__(self, title: str, duration: float) -> None:
+        self.title, self.duration = f"{title}: running", duration
+        self.figure: Figure | None = None
+        self._due = perf_counter() + 1.0
 
-def _hide_rounding(axes: Axes) -> None:
-    """Do not magnify the last digits of a constant into a wild trace."""
-    low, high = axes.get_ylim()
-    if high - low < 1e-4 * abs(high):
-        axes.set_ylim(low - 5e-3 * abs(high), high + 5e-3 * abs(high))
+    def is_due(self) -> bool:
+        if self.figure is not None:
+            if not plt.fignum_exists(self.figure.number):  # the user has closed it
+                return False
+            self.figure.canvas.flush_events()
+        return perf_counter() > self._due
 
+    def show(self, charts: list[Chart]) -> None:
+        began, is_new = perf_counter(), self.figure is None
+        self.figure = plot_charts(charts[:MOST_CHARTS], self.title, self.duration, self.figure)
+        if is_new and self.figure.canvas.required_interactive_framework:
+            self.figure.show()
+        self.figure.canvas.draw()
+        self.figure.canvas.flush_events()
+        self._due = perf_counter() + max(0.3, 4 * (perf_counter() - began))
 
-def _draw_xy(axes: Axes, panel: Panel) -> None:
-    across, up = panel.traces[:2]
-    axes.plot(from_si(across.values, across.unit), from_si(up.values, up.unit))
-    axes.set_xlabel(heading(across.label, pretty(across.unit)))
-    axes.set_ylabel(heading(up.label, pretty(up.unit)))
+    def close(self) -> None:
+        if self.figure is not None:
+            plt.close(self.figure)

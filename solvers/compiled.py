@@ -248,6 +248,7 @@ def simulate(
     interpolation:  between its rows, "hold" or "linear"
     seed:        of all noise; 0
     progress:    whether a slow run shows a bar in a terminal
+    live:        whether it shows its scopes in a window as it goes
     max_steps, max_values:  the most steps (1e8) and logged numbers (2e8) that the run may take
     """
     return compile(diagram, watch=watch, inputs=inputs, interpolation=interpolation).run(T, **options)

@@ -1,5 +1,6 @@
 """Driving a diagram's sources from the columns of a table."""
 
+from dataclasses import replace
 from typing import Any
 
 from ..core.adapter.flatten import FlatDiagram
@@ -28,4 +29,4 @@ def driven_by(
         values = column_of(table, column, units.get(name))
         nodes[name] = TypedNode(name, FromTable(values, interpolation=interpolation, name=name))
         nodes[name].original = flat.nodes[name].original  # so that the user's block still names it in `watch`
-    return FlatDiagram(flat.name, nodes, flat.groups), columns
+    return replace(flat, nodes=nodes), columns

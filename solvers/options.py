@@ -31,6 +31,7 @@ class RunOptions(TypedDict, total=False):
     initial: Mapping[str, Any] | None
     seed: int
     progress: bool
+    live: bool
     max_steps: float
     max_values: float
 
@@ -47,6 +48,7 @@ class Settings:
     atol: float
     seed: int
     progress: bool
+    live: bool
     max_steps: float
     max_values: float
     times: Any
@@ -100,6 +102,7 @@ def settle(duration: Any, options: RunOptions, default_dt: float | None) -> Sett
         atol=_within(given, "atol", 1e-9, 1e-300, 1e300),
         seed=int(seed),
         progress=options.get("progress", True),
+        live=options.get("live", False),
         max_steps=_within(given, "max_steps", 1e8, 1, float("inf")),
         max_values=_within(given, "max_values", 2e8, 1, float("inf")),
         times=times,

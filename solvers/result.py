@@ -1,7 +1,7 @@
 """What a run gives back."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,18 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..core.adapter.description import Description
 from ..core.adapter.sinks import Display
 from ..core.errors import ParameterError, UnknownNameError, suggest
 from ..core.names import Names, Signal
 from ..core.signals import Array, Bundle, Opaque, element_names
 from ..core.units import from_si, heading
 from ..files.writing import write_table
+from ..scopes.charts import Chart, charts_of
 from ..scopes.panels import Panel, Trace
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from ..scopes.report import Report
     from .rest import OperatingPoint
 
 
@@ -86,6 +89,7 @@ class Result:
     t: NDArray[np.float64]
     _log: NDArray[np.float64]
     _logging: Logging
+    _describe: Callable[[], Description]
     stats: Stats
     balance: dict[str, Balance]
     messages: list[str]
@@ -143,17 +147,56 @@ class Result:
         return pd.DataFrame(columns, index=pd.Index(self.t, name="time [s]"))
 
     def save(self, path: str | Path) -> None:
-        """Write `to_dataframe()` as a .csv file, whole or not at all."""
-        write_table(self.to_dataframe(), Path(path))
+        """Write `to_dataframe()` as a .csv, .xlsx or .mat file, or a report as an .html file; whole or not at all."""
+        if Path(path).suffix.lower() == ".html":
+            self._report().save(Path(path))
+        else:
+            write_table(self.to_dataframe(), Path(path))
 
     def plot(self, *names: str) -> "Figure":
         """Draw the named signals, or the diagram's scopes, or with neither all that was logged."""
-        from ..scopes.plotting import plot_panels
+        from ..scopes.plotting import plot_charts
 
-        shown = [] if names else [entry for entry in self._logging.names.displays if entry[0].kind in ("time", "xy")]
+        return plot_charts(self._charts(names), self.name, self._duration)
+
+    def _repr_html_(self) -> str:
+        return self._report().brief()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_description": self._description, "_describe": None}
+
+    @cached_property
+    def _description(self) -> Description:
+        return self._describe()
+
+    @property
+    def _duration(self) -> float:
+        return float(self.t[-1]) if len(self.t) else 1.0
+
+    def _report(self, **more: Any) -> "Report":
+        from ..scopes.report import Report
+
+        run = {name.replace("_", " "): value for name, value in vars(self.stats).items() if value is not None}
+        balance = {name: vars(entry) | {"error": entry.error} for name, entry in self.balance.items()}
+        more.setdefault("figures", {name: {"value": count, "unit": ""} for name, count in self.counts.items()})
+        return Report(
+            self.name,
+            self._description,
+            self._charts(()),
+            self._duration,
+            self.to_dataframe(),
+            run,
+            balance,
+            self.messages,
+            list(self.parameters),
+            **more,
+        )
+
+    def _charts(self, names: Sequence[str], duration: float | None = None) -> list[Chart]:
+        displays = [] if names else self._logging.names.displays
+        scopes = [self._panel(*entry) for entry in displays if entry[0].kind not in ("log", "replay")]
         signals = [self._find(name) for name in names] or self._logging.signals
-        panels = [self._panel(*entry) for entry in shown] or [Panel("", self._traces(signal)) for signal in signals]
-        return plot_panels(self.t, panels, self.name)
+        return charts_of(scopes or [Panel("", self._traces(signal)) for signal in signals], duration or self._duration)
 
     def _find(self, name: str) -> Signal:
         if not isinstance(name, str):
@@ -180,17 +223,41 @@ class Result:
 
     def _traces(self, signal: Signal) -> list[Trace]:
         return [
-            Trace(label, values, leaf.unit)
+            Trace(label, self.t, values, leaf.unit)
             for leaf in signal.leaves()
             if isinstance(leaf.type, Array)
             for label, values in zip(element_names(leaf.type, leaf.name), self._columns(leaf).T, strict=True)
         ]
 
     def _panel(self, display: Display, signals: list[Signal]) -> Panel:
+        assert display.kind != "replay"
+        if display.kind == "sizes":
+            pulps = {signal.name: self._values(signal) for signal in signals if len(self.t)}
+            traces = [
+                Trace(name, np.array(pulp.material.sieves), pulp.material.passing(pulp.solids[[0, -1]]))
+                for name, pulp in pulps.items()
+            ]
+            return Panel(display.title, traces, display.points, "sizes")
         traces = [trace for signal in signals for trace in self._traces(signal)]
         traces = traces if display.elements is None else [traces[element] for element in display.elements]
         if len(display.legend) == len(traces):
-            traces = [
-                Trace(label, trace.values, trace.unit) for label, trace in zip(display.legend, traces, strict=True)
-            ]
-        return Panel(display.title, traces, display.points, is_xy=display.kind == "xy")
+            traces = [replace(trace, label=label) for label, trace in zip(display.legend, traces, strict=True)]
+        return Panel(display.title, traces, display.points, display.kind)
+
+
+def overlay(runs: Mapping[str, Result], *names: str) -> "Figure":
+    """Compare runs by their labels, with a plot for each named signal; by default, for each that all of them logged."""
+    from ..scopes.plotting import plot_charts
+
+    if not (isinstance(runs, Mapping) and runs and all(isinstance(run, Result) for run in runs.values())):
+        raise ParameterError("overlay takes results by their labels, as in overlay({'before': one, 'after': other}).")
+    shared = [name for name in next(iter(runs.values())) if all(name in run for run in runs.values())]
+    by_signal: dict[str, list[Trace]] = {}
+    for name in names or shared:
+        for label, run in runs.items():
+            for trace in run._traces(run._find(name)):
+                by_signal.setdefault(trace.label, []).append(replace(trace, label=str(label)))
+    duration = max(run._duration for run in runs.values())
+    return plot_charts(
+        charts_of([Panel(*entry) for entry in by_signal.items()], duration), ", ".join(map(str, runs)), duration
+    )

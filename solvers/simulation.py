@@ -1,11 +1,15 @@
 """One run: the workspace is set up, and the native loop is driven to its end."""
 
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from ..core.adapter.description import Description
 from ..core.declarations import Response
 from ..core.errors import OrelinkError, ParameterError
 from ..core.model import state_names
@@ -148,8 +152,8 @@ class Simulation:
         held = self._audit()
         self._check_stability()
         bar = ProgressBar(self.variant.flat.name, self.settings.duration, wanted=self.settings.progress)
-        with Interrupts(self.space.run) as interrupts, bar:
-            failure = self._drive(triggers, bar, stop)
+        with Interrupts(self.space.run) as interrupts, bar, self._live_scopes() as redraw:
+            failure = self._drive(triggers, bar, redraw, stop)
         host = self.space.host
         cause = host.failure[1] if host and host.failure else None
         if host and host.procedures.failure:
@@ -167,6 +171,20 @@ class Simulation:
             error.result = result
             raise error from cause
         return result
+
+    @contextmanager
+    def _live_scopes(self) -> Iterator[Callable[[], None]]:
+        if not self.settings.live:
+            yield lambda: None
+            return
+        from ..scopes.plotting import LiveScopes
+
+        def redraw() -> None:
+            if scopes.is_due():
+                scopes.show(self._result(None, complete=False, began=0.0)._charts((), self.settings.duration))
+
+        with closing(LiveScopes(self.variant.flat.name, self.settings.duration)) as scopes:
+            yield redraw
 
     def _open_log(self) -> None:
         settings, run, columns = self.settings, self.space.run, len(self.logging.elements)
@@ -216,7 +234,9 @@ class Simulation:
         run["reuses_last_stage"], run["exponent"] = method.reuses_last_stage, 1 / (method.error_order or method.order)
         run["slope_known"] = run["jacobian_known"] = run["votes_for"] = False
 
-    def _drive(self, triggers: Triggers, bar: ProgressBar, stop: threading.Event | None) -> str:
+    def _drive(
+        self, triggers: Triggers, bar: ProgressBar, redraw: Callable[[], None], stop: threading.Event | None
+    ) -> str:
         """Returns what went wrong, if anything did."""
         space, run = self.space, self.space.run
         budget, checked = max(10, 200_000 // (int(run["size"]) + 20)), (0, 0.0)
@@ -239,6 +259,7 @@ class Simulation:
                 if ending.response is Response.FAIL:
                     return sentence(ending, run["t"])
             bar.update(run["t"])
+            redraw()
             if stop is not None and stop.is_set():
                 return "The run was called off."
             if run["steps"] > min(checked[0] + 1e6, self.settings.max_steps):
@@ -287,18 +308,23 @@ class Simulation:
             self.space.evaluate_live(self.running, self.space["x"], *EVENT_GROUPS)  # which sets the switches
         return self.space.evaluate(self.running.flowing("audit"), self.space.run["t"], self.space["x"]).reshape(-1, 3)
 
-    def _result(self, start: Floats, *, complete: bool, began: float) -> Result:
+    def _result(self, start: Floats | None, *, complete: bool, began: float) -> Result:
+        """`start` is the audit at t = 0. Without it there is no balance, and nothing of the run is evaluated."""
         run, settings = self.space.run, self.settings
         rows = int(run["row"])
         t = np.arange(rows, dtype=np.float64) * settings.dt if settings.times is None else settings.times[:rows].copy()
         if rows == run["row_count"] and (settings.times is None or run["end"] < settings.duration):
             t[-1] = run["end"]
-        balances = {
-            name: Balance(unit, came, went, held_before, held)
-            for (name, unit), (came, went, held), (_, _, held_before) in zip(
-                self.model.audit.units.items(), self._audit().tolist(), start.tolist(), strict=True
-            )
-        }
+        balances = (
+            {}
+            if start is None
+            else {
+                name: Balance(unit, came, went, held_before, held)
+                for (name, unit), (came, went, held), (_, _, held_before) in zip(
+                    self.model.audit.units.items(), self._audit().tolist(), start.tolist(), strict=True
+                )
+            }
+        )
         counts = {name: int(run[name]) for name in ("steps", "rejected", "evaluations", "jacobians", "events")}
         stats = Stats(
             " and ".join(self.methods_used),
@@ -311,7 +337,10 @@ class Simulation:
             wall_time=perf_counter() - began,
             **counts,
         )
-        result = Result(self.variant.flat.name, t, self.log[:rows], self.logging, stats, balances, self.messages)
+        describe = partial(Description.of, self.variant.flat, self.logging.names.ports)
+        result = Result(
+            self.variant.flat.name, t, self.log[:rows], self.logging, describe, stats, balances, self.messages
+        )
         if host := self.space.host:
             result._objects, result.counts = host.tickets.objects, host.procedures.counts()
         return result

@@ -190,7 +190,8 @@ class ChargeSensor(_Scales):
     rock_charge = Output("%")
 
     def estimate(self, u: Values, p: Values) -> Equations:
-        total, step = (_EMPTIEST + _FULLEST_MODELLED) / 2, (_FULLEST_MODELLED - _EMPTIEST) / 2
+        total: Value = (_EMPTIEST + _FULLEST_MODELLED) / 2
+        step = (_FULLEST_MODELLED - _EMPTIEST) / 2
         for _ in range(11):
             step /= 2
             total = total + np.where(self._excess_power(total, u, p) > 0, step, -step)

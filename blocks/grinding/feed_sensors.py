@@ -6,7 +6,7 @@ from ...core import Equations, Input, Output, Parameter, Value, Values, ratio
 from ..estimation.soft_sensor import Faults, SensorStatus, SoftSensor
 from .breakage import at_rest, net_breakage
 from .power import charge_shape, critical_fraction, mill_volume
-from .pulp import Pulp, PulpBlock, PulpInput
+from .pulp import PulpBlock, PulpInput
 from .sag_equations import BALL_SHARES, MEDIA_SIZE, SagEquations
 from .stream_sensors import PulpSensor
 
@@ -46,7 +46,7 @@ class TotalFeedSensor(_BreakageSensor):
     feed_f80 = Parameter("91.9 mm", wirable=True)
     recycle_ratio = Parameter("13.06 %", wirable=True)
 
-    def _stream(self, u: Values, p: Values) -> Pulp:
+    def _stream(self, u: Values, p: Values) -> Value:
         broken = self._rates(u.ball_charge, p.feed_f80, p) * u.rock
         solids = u.discharge.solids - net_breakage(self._products(u.rock, u, p), broken)
         return u.discharge.replace(solids=_without_negatives(solids))

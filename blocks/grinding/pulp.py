@@ -4,7 +4,7 @@ import copyreg
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -176,8 +176,8 @@ class Pulp(Stream):
 
 
 @cache
-def _pulp_of(material: Material) -> Any:
-    return _OfMaterial(f"Pulp ({material})", (Pulp,), {"material": material})
+def _pulp_of(material: Material) -> type[Pulp]:
+    return cast(type[Pulp], _OfMaterial(f"Pulp ({material})", (Pulp,), {"material": material}))
 
 
 copyreg.pickle(_OfMaterial, lambda kind: (_pulp_of, (kind.material,)))  # type: ignore[attr-defined]

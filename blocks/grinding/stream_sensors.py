@@ -25,7 +25,7 @@ class PulpSensor(PulpBlock, SoftSensor):
     def estimate(self, u: Values, p: Values) -> Equations:
         return self._described(self._stream(u, p), p)
 
-    def _stream(self, u: Values, p: Values) -> Pulp:
+    def _stream(self, u: Values, p: Values) -> Value:
         raise NotImplementedError
 
     def _described(self, pulp: Pulp, p: Values) -> dict[str, Value]:
@@ -56,7 +56,7 @@ class CrusherFeedSensor(PulpSensor):
     least_pebbles = Parameter("2 t/h", at_least=0)
     crusher_power = Parameter("42.7 kW", wirable=True)
 
-    def _stream(self, u: Values, p: Values) -> Pulp:
+    def _stream(self, u: Values, p: Values) -> Value:
         shares = self.material.rosin_rammler(p.pebble_size, p.pebble_slope)
         return self.material.pulp(u.pebbles * p.pebble_fraction * shares, u.pebbles * (1 - p.pebble_fraction))
 
@@ -84,7 +84,7 @@ class CycloneFeedSensor(PulpSensor):
     slurry_size = Parameter("0.944 mm", above=0)
     slurry_slope = Parameter(0.519, "", above=0)
 
-    def _stream(self, u: Values, p: Values) -> Pulp:
+    def _stream(self, u: Values, p: Values) -> Value:
         fraction, shares = u.cyclone_density, self.material.rosin_rammler(p.slurry_size, p.slurry_slope)
         mass = ratio(u.cyclone_flow, fraction / p.ore_density + (1 - fraction) / p.water_density)
         return self.material.pulp(mass * fraction * shares, mass * (1 - fraction))
@@ -107,7 +107,7 @@ class DischargeSensor(CycloneFeedSensor, CrusherFeedSensor):
 
     cyclone_water = Input("m^3/h")
 
-    def _stream(self, u: Values, p: Values) -> Pulp:
+    def _stream(self, u: Values, p: Values) -> Value:
         flows = CrusherFeedSensor._stream(self, u, p).flows + CycloneFeedSensor._stream(self, u, p).flows
         return self.material.pulp(flows[:-1], flows[-1] - u.cyclone_water * p.water_density)
 

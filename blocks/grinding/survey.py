@@ -60,7 +60,7 @@ class Survey:
     def beside(self, measured: "Survey") -> pd.DataFrame:
         """Each stream's solids, water and P80, with the survey's and the error in per cent."""
         ours, theirs = (one.tables()["streams"].reindex(list(self.streams)) for one in (self, measured))
-        parts = {}
+        parts: dict[str, Any] = {}
         for column, name, unit in [
             ("solids_tph", "solids", "t/h"),
             ("water_tph", "water", "t/h"),

@@ -1,6 +1,7 @@
 """A diagram with its subsystems opened out, made without bdsim's `compile`, which would change it."""
 
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import bdsim
@@ -30,6 +31,8 @@ class FlatDiagram:
     groups: dict[str, Group]
     outputs: dict[str, Source] = field(default_factory=dict)
     """The diagram's own, if its inputs were opened."""
+    top_level: Any = None
+    """Its `blocklist` and `wirelist` as they were, for drawing it later."""
 
     @property
     def holders(self) -> dict[str, Node | Group]:
@@ -66,6 +69,7 @@ def flatten_diagram(diagram: Any, *, open_inputs: bool = False) -> FlatDiagram:
         raise WiringError(f"The ports of {names[block]} are wired in a ring with no block on it. Break the ring.")
 
     flat = FlatDiagram(diagram.name or "diagram", {}, {})
+    flat.top_level = SimpleNamespace(blocklist=list(diagram.blocklist), wirelist=list(diagram.wirelist))
     for block, name in names.items():
         if name in flat.nodes or name in flat.groups:
             raise WiringError(f"Two blocks are named '{name}'. Give one of them another name=.")

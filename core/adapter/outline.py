@@ -9,6 +9,7 @@ from ..block import Block
 from ..records import Stream
 from ..scope import Scope
 from ..signals import Bundle
+from ..units import describe
 from ..wiring import known_type
 from .hosting import declared_type, path_of, port_names
 
@@ -16,6 +17,8 @@ from .hosting import declared_type, path_of, port_names
 @dataclass(frozen=True)
 class Box:
     name: str
+    """Empty for one that an operator made."""
+    key: str
     kind: str
     inputs: list[tuple[int, str]]
     outputs: list[tuple[int, str]]
@@ -36,10 +39,10 @@ class Link:
 
 
 def outline(diagram: Any) -> tuple[list[Box], list[Link]]:
-    places = {
-        block: place for place, block in enumerate(block for block in diagram.blocklist if not isinstance(block, Scope))
-    }
     feeds = {(wire.end.block, wire.end.port): wire.start for wire in diagram.wirelist}
+    numbers = {block for block in diagram.blocklist if block.type == "constant" and block.name.startswith("_const")}
+    shown = [block for block in diagram.blocklist if not isinstance(block, Scope) and block not in numbers]
+    places = {block: place for place, block in enumerate(shown)}
     links = []
     for (block, port), start in feeds.items():
         if block in places and start.block in places:
@@ -55,8 +58,13 @@ def outline(diagram: Any) -> tuple[list[Box], list[Link]]:
             for port, name in outputs
             if (place, port) in wired or _stream_name(declared_type(block, port, is_output=True)) or len(outputs) < 3
         ]
+        for row, (port, name) in enumerate(inputs):
+            if (start := feeds.get((block, port))) and start.block in numbers:
+                unit = getattr(declared_type(block, port, is_output=False), "unit", None)
+                inputs[row] = port, f"{name} = {describe(start.block.value, unit, digits=4)[:24]}".strip()
+        name = "" if block.name.startswith("_") else block.name
         kind = type(block).__name__ if isinstance(block, Block) else block.type.upper()
-        boxes.append(Box(block.label, kind, inputs, outputs, isinstance(block, bdsim.SubsystemBlock)))
+        boxes.append(Box(name, block.name, kind, inputs, outputs, isinstance(block, bdsim.SubsystemBlock)))
     return boxes, links
 
 

@@ -10,7 +10,7 @@ from bdsim.blocks import displays as graphics
 from bdsim.blocks import sinks
 
 from ..nodes import Node, snapshot
-from ..scope import Points, Scope
+from ..scope import Points, Scope, ScopeKind
 from .flatten import FlatDiagram
 from .stock_node import started
 
@@ -20,7 +20,7 @@ class Display:
     """A sink whose inputs are logged."""
 
     node: str
-    kind: Literal["time", "xy", "log", "replay"]
+    kind: ScopeKind | Literal["replay"]
     title: str = ""
     names: list[str] = field(default_factory=list)
     """New names for its inputs."""

@@ -36,4 +36,4 @@ def _compile(cached: bool) -> tuple[Any, Any]:
 
 @cache
 def entry_points() -> tuple[Any, Any]:
-    return kept_on_disk("its time loop", _compile)
+    return kept_on_disk("its time loop", _compile, _compile)

@@ -64,6 +64,7 @@ def _native_predict() -> Any:
     signature = types.boolean(*layout, *point, matrix, number[:, :, ::1], vector, number, types.boolean)
     return kept_on_disk(
         "its predictor",
+        kernel.predict,
         lambda cached: numba.njit(signature, cache=cached, nogil=True, error_model="numpy")(kernel.predict),
     )
 

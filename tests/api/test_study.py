@@ -13,7 +13,7 @@ from orelink import command
 from orelink.blocks.signals import WhiteNoise
 from support import Bin, ode
 
-FILES = ["diagram.svg", "scopes.png", "signals.csv", "summary.json"]
+FILES = ["diagram.svg", "report.html", "scopes.png", "signals.csv", "summary.json"]
 
 
 def build(size: Literal["small", "large"] = "small", feed_rate: float = 1.0, noisy: bool = False):
@@ -31,7 +31,7 @@ def summary(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
-def test_the_main_job_writes_its_four_files(tmp_path, capsys):
+def test_the_main_job_writes_its_files(tmp_path, capsys):
     command.main(["run", "dms_circuit", "--out", str(tmp_path), "--set", "density_setpoint.on=1480", "--dt", "1 min"])
 
     table, written = pd.read_csv(tmp_path / "signals.csv"), summary(tmp_path)
@@ -159,3 +159,29 @@ def test_orelink_lists_its_diagrams_and_offers_them_for_a_wrong_name(capsys):
         command.main(["run", "dms"])
 
     assert all("dms_circuit" in printed for printed in capsys.readouterr())
+
+
+def test_a_new_diagram_runs_and_never_replaces_a_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [])
+    monkeypatch.setattr("sys.path", list(sys.path))
+
+    command.main(["new", "sump"])
+    command.main(["run", "sump.py", "--time", "1 h"])
+
+    last = pd.read_csv("out/sump/signals.csv").iloc[-1]
+    assert [last["level [m]"], last["inflow [m^3/h]"]] == pytest.approx([1.5, 72 * 1.5**0.5], rel=1e-5)
+    for name, message in [("sump", "there already"), ("numpy", "module"), ("my plant", "letters")]:
+        with pytest.raises(SystemExit):
+            command.main(["new", name])
+        assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [([], "SagMill"), (["coal"], "MediumTank"), (["sagmill"], "diameter 7.12 m above 0 m"), (["GAIN"], "from bdsim")],
+)
+def test_orelink_describes_its_blocks(capsys, name, words):
+    command.main(["blocks", *name])
+
+    assert words in " ".join(capsys.readouterr().out.split())
