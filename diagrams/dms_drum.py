@@ -39,7 +39,7 @@ def build(drum: Model = "conserving", washability: Path | None = None) -> ol.Dia
 def figures(result: ol.Result, drum: Model = "conserving", washability: Path | None = None) -> ol.Figures:
     """The drum's partition at its starting density, beside the paper's curve and the coal's washability."""
     start = result["medium_density"][0]
-    densities = np.linspace(min(start - 200, 1400), start + 200, 81)
+    densities = np.linspace(min(start - 200, 1400), start + 200, 25)
     changes = {name: value for name, value in result.parameters.items() if name.startswith(("drum.", "feed."))}
     ours = coal.partition_curve(
         build(drum, washability), "drum", densities, parameters=changes | {"medium_density.off": start}

@@ -16,6 +16,7 @@ from orelink.blocks.signals import FromTable
 from orelink.diagrams.sag_mpc import RAMPS
 
 CHARGES, RAMP_TIME = ("total_charge", "ball_charge", "rock_charge"), 3600.0
+BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"
 
 # Table 8.2, in kW and t. The first three are taken to be of one ore, and make the operating curve.
 POINTS = {
@@ -52,7 +53,7 @@ def build() -> ol.Diagram:
         bd.scope(name.capitalize(), unit=unit, **{name: ramps[name]})
     bd.scope("Charge", **{name: charge.port(name) for name in CHARGES})
     bd.scope("Transfer size", t80=discharge.p80)
-    bd.scope("Status: 5 is more balls than charge", status=charge.status)
+    bd.scope("Status: 5 is more balls than charge, and 6 is overfull", status=charge.status)
     return bd
 
 
@@ -95,8 +96,8 @@ def contours(changes: dict[str, Any]) -> Any:
     with ol.plot_style():
         picture, (left, right) = plt.subplots(1, 2, figsize=(13, 5.6), sharey=True)
         for values, levels, unit, colour in [
-            (power, range(2000, 3500, 200), "kW", "C0"),
-            (weight, range(150, 230, 10), "t", "C1"),
+            (power, range(2000, 3500, 200), "kW", BLUE),
+            (weight, range(150, 230, 10), "t", ORANGE),
         ]:
             lines = left.contour(100 * balls, 100 * totals, values, levels=levels, colors=colour, linewidths=1.1)
             left.clabel(lines, fmt=f"%d {unit}", fontsize=8)
@@ -105,8 +106,8 @@ def contours(changes: dict[str, Any]) -> Any:
             fmt="%d MW t",
             fontsize=8,
         )
-        right.plot(across[:3], up[:3], color="C2", label="operating curve")
-        for action, colour in (("feed_rate", "C0"), ("ball_addition", "C1")):
+        right.plot(across[:3], up[:3], color=GREEN, label="operating curve")
+        for action, colour in (("feed_rate", BLUE), ("ball_addition", ORANGE)):
             ball_rate, rock_rate = (RAMPS[charge][action][0] for charge in ("ball_charge", "rock_charge"))
             slope = (ball_rate + rock_rate) / ball_rate
             for k in range(3):

@@ -221,11 +221,11 @@ def simulated() -> ol.Diagram:
     }
     sensors = add_sensors(bd, readings, PERIOD)
 
-    # Calibrated on the survey, so the bands are those of three standard deviations of the noise alone.
+    # Calibrated on the survey, so the bands leave out the errors of parameters. A reading's is three deviations.
     charge = sensors["charge"]
     charge.calibrate(power="2863 kW", weight="176 t", total_charge="22.98 %", ball_charge="14.2 %")
     for name, sensor in sensors.items():
-        sensor.systematic = 0
+        sensor.systematic = 1 if name == "fresh" else 0  # the thesis's method has nothing calibrated
         for reading in sensor.errors.keys() & readings.keys():
             sensor.set(**{f"{reading}_error": 3 * readings[reading].noise})
         if name in ("crusher_feed", "cyclone_feed", "discharge"):

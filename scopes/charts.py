@@ -16,7 +16,7 @@ from .panels import Panel, Trace
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
 
 MOST_CHARTS, MOST_POINTS = 24, 8000
-_TIME_UNITS = [("d", 86400.0, 5), ("h", 3600.0, 3), ("min", 60.0, 10), ("s", 1.0, 0.05), ("ms", 1e-3, 0)]
+_TIME_UNITS = [("d", 86400.0, 5), ("h", 3600.0, 5), ("min", 60.0, 10), ("s", 1.0, 0.05), ("ms", 1e-3, 0)]
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ def plot_charts(charts: list[Chart], title: str, duration: float, figure: Figure
         if shared is not None and duration > 0:
             shared.set_xlim(0, duration / length)
             steps = [1, 2, 3, 6, 10] if unit == "h" else [1, 2, 5, 10]
-            shared.xaxis.set_major_locator(MaxNLocator(nbins=9, steps=steps))
+            shared.xaxis.set_major_locator(MaxNLocator(nbins=9, steps=steps, integer=unit == "h"))
     return figure
 
 

@@ -63,7 +63,7 @@ class Plan:
         flips = np.zeros((len(listing.watched), layout.FLIP_WIDTH))
         flips[:, [layout.LAST_TIME, layout.TIME_BEFORE]] = -np.inf
         self.arrays = Arrays(
-            dict.fromkeys(["x", "x_new", "x_work", "x_error", "x_bad", "zeros"], stride)
+            dict.fromkeys(["x", "x_new", "x_work", "x_dense", "x_error", "x_bad", "zeros"], stride)
             | dict.fromkeys(["timed_now", "timed_later"], len(listing.timed))
             | {
                 "stage_values": (layout.STAGES + 2, stride),

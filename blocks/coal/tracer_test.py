@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ def partition_curve(
     compiled, table = compile(diagram), f"{separator}.washability"
     has_table = table in compiled.parameters()
 
+    @cache
     def floats(density: float) -> float:
         # Two classes a hair apart, from which any ash can be blended.
         tracers = {table: Washability([density - 1e-6, density + 1e-6], [0.0, 1.0], [0.5, 0.5])} if has_table else {}

@@ -119,7 +119,7 @@ class SoftSensor(SampledBlock):
         for condition, code in reversed([(~np.isfinite(readings), SensorStatus.MISSING), *self.faults(found, u, p)]):
             status = np.where(condition, int(code), status)
         is_usable = np.isfinite(np.sum(new)) & (status != SensorStatus.MISSING) & (status != SensorStatus.NO_SOLUTION)
-        status = np.where(p.fault > 0, p.fault, status)
+        status = np.where((p.fault > 0) & (status != SensorStatus.STOPPED), p.fault, status)
         memory = x.last_good[0] * np.exp(-p.period / np.maximum(p.smoothing, 1e-300))
         return status, np.where(
             status == 0 if self.holds else is_usable, new + memory * (x.last_good - new), x.last_good

@@ -59,15 +59,19 @@ class FreshFeedSensor(PulpSensor):
 
     `crushed` and `underflow` come from a `Crusher` and a `CycloneCluster` on the sensed streams. No flow falls below
     zero. `recycle_ratio` is the crushed ore between 4 and 20 mm, as a share of that and the fresh feed.
+
+    `size_factor` multiplies the four sizes, to calibrate them on a belt cut. Its error stands for that of the sizes
+    that come in, which is about 30 % for a `TotalFeedSensor` with the thesis's errors.
     """
 
-    errors = {"total_feed": "14 %", "crushed": "10 %", "mill_water": "8 m^3/h"}
+    errors = {"total_feed": "14 %", "crushed": "10 %", "mill_water": "8 m^3/h", "size_factor": 0.3}
 
     total_feed = PulpInput()
     crushed = PulpInput()
     underflow = PulpInput()
     mill_water = Input("m^3/h")
     recycle_ratio = Output("%")
+    size_factor = Parameter(1.0, "", above=0)
     underflow_split = Parameter("99.95 %", at_least=0, at_most=1)
 
     def estimate(self, u: Values, p: Values) -> Equations:
@@ -75,7 +79,9 @@ class FreshFeedSensor(PulpSensor):
         water = np.maximum(flows[-1] - u.mill_water * p.water_density, 0.0)
         fresh = self.material.pulp(_without_negatives(flows[:-1]), water)
         recycled = u.crushed.solids @ (self.material.share_below(0.020) - self.material.share_below(0.004))
-        return self._described(fresh, p) | {"recycle_ratio": ratio(recycled, recycled + fresh.solids_flow)}
+        found = self._described(fresh, p)
+        found |= {size: p.size_factor * found[size] for size in ("p80", "p60", "p40", "p20")}
+        return found | {"recycle_ratio": ratio(recycled, recycled + fresh.solids_flow)}
 
     def faults(self, found: Equations, u: Values, p: Values) -> Faults:
         yield found["solids"] <= 0, SensorStatus.NO_SOLUTION

@@ -92,7 +92,7 @@ _INTEGERS = """
 _ADDRESSES = """
     rates_program jacobian_program log_program lines_program watch_program event_program
     set_timed_program frozen_timed_program python_callback external_step
-    memory x x_new x_work x_error x_bad zeros stage_values tableau weights log row_times
+    memory x x_new x_work x_dense x_error x_bad zeros stage_values tableau weights log row_times
     switches lower_before timed_now timed_later watch_values flips clocks triggers tables jump_targets event_values
     lines reaches segment_spans segment_marks segment_coefficients line_samples
     jacobian lu_values lu_starts lu_columns lu_diagonal lu_places lu_order lu_work

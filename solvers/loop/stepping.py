@@ -35,8 +35,8 @@ def state_at(run: Run, fraction: float) -> Pointer:
     for power in range(run.degree - 1, -1, -1):
         for k in range(STAGES):
             weights[k] = (weights[k] + interpolant[power * STAGES + k]) * fraction
-    combine(doubles(run.x_work), doubles(run.x), run.stage_scale, weights, stage(run, 0), run.stages, run.stride)
-    return doubles(run.x_work)
+    combine(doubles(run.x_dense), doubles(run.x), run.stage_scale, weights, stage(run, 0), run.stages, run.stride)
+    return doubles(run.x_dense)
 
 
 @native

@@ -81,7 +81,7 @@ def test_a_step_down_lifts_the_level(circuit):
     ids=str,
 )
 def test_other_scenarios_start_at_their_own_rest_and_close(circuit, changes):
-    run = circuit.run(parameters=changes, rtol=1e-7)  # with the feed off, the balance closes to about twice rtol
+    run = circuit.run(parameters=changes)
 
     assert np.ptp(run["tank_level"][:360]) < 1e-5
     assert run.mass_balance_error < 1e-6

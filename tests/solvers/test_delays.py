@@ -5,7 +5,7 @@ from scipy.special import lambertw
 import orelink as ol
 from orelink.blocks.coal import Coal, Medium
 from orelink.blocks.signals import SampleAndHold, TransportDelay, VariableDelay
-from support import assert_close, driven
+from support import assert_close, driven, ode
 
 
 @pytest.mark.parametrize("delay", [0, 1e-7, 0.01, 3.3, 1000])
@@ -112,3 +112,11 @@ def test_history_keeps_only_what_the_delay_needs():
 
     assert run.stats.steps > 10 * 2000
     assert_close(run["block"][1:], np.sin(run.t[1:] - 1))
+
+
+def test_auto_notices_stiffness_that_comes_on_in_a_diagram_with_a_delay():
+    """ode45 alone would need 1000 · 100/3.3 steps."""
+    bd = ode(lambda t, x: np.where(t < 100, 1, 1000) * (np.sin(t) - x), 0.0)
+    bd.add(TransportDelay(delay=5), bd["x"])
+
+    assert ol.simulate(bd, 200).stats.steps < 10_000
