@@ -1,5 +1,6 @@
 """Analysis of diagrams and of data. What works on a diagram is in `orelink` itself."""
 
+from .agreement import correlation, goodness_of_fit
 from .economics import Payback, TargetShift, YieldCurve, payback, target_shift
 from .variance import evenly_spaced, ideal_control, variance_bands, variance_spectrum
 
@@ -7,7 +8,9 @@ __all__ = [
     "Payback",
     "TargetShift",
     "YieldCurve",
+    "correlation",
     "evenly_spaced",
+    "goodness_of_fit",
     "ideal_control",
     "payback",
     "target_shift",

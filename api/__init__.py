@@ -1,8 +1,10 @@
-"""Orelink: block diagrams for mineral processing and its control, compiled to native code."""
+"""Orelink: block diagrams for mineral processing and its control, compiled to native code.
+
+What is public is in the `__all__` of this module, of `orelink.analysis` and of each block library.
+"""
 
 from importlib.metadata import version as _version
 
-from .analysis.agreement import correlation, goodness_of_fit
 from .analysis.fit_result import Fit
 from .analysis.fitting import fit, fit_at_rest
 from .analysis.linear import LinearModel, linearize
@@ -26,14 +28,10 @@ from .core import (
     Values,
     accumulated,
     delayed,
-    from_vector,
     random_normal,
     random_uniform,
-    rate_of,
     ratio,
-    recent_total,
     seeking_rest,
-    to_vector,
     unlocated,
 )
 from .core.diagram import Diagram
@@ -91,13 +89,10 @@ __all__ = [
     "accumulated",
     "column_of",
     "compile",
-    "correlation",
     "delayed",
     "draw",
     "fit",
     "fit_at_rest",
-    "from_vector",
-    "goodness_of_fit",
     "identifiability",
     "linearize",
     "main",
@@ -105,15 +100,12 @@ __all__ = [
     "plot_style",
     "random_normal",
     "random_uniform",
-    "rate_of",
     "ratio",
     "read_sieve",
     "read_table",
-    "recent_total",
     "seeking_rest",
     "simulate",
     "sweep",
-    "to_vector",
     "trim",
     "uncertainty",
     "unlocated",

@@ -1,9 +1,11 @@
 """The block libraries, described from their declarations, for the terminal and for the manual."""
 
 import inspect
+import re
 from importlib import import_module
 from typing import Any
 
+from .blocks.estimation import SoftSensor
 from .core.block import Block
 from .core.declarations import REQUIRED, Parameter, Port
 from .core.diagram import Diagram
@@ -45,7 +47,12 @@ def print_blocks(name: str | None) -> None:
         raise UnknownNameError(
             f"There is no block '{name}'. {suggest(name, [*(key for _, key, _ in ours), *stock, *LIBRARIES])}"
         )
-    print(f"bd.{name.upper()}(...), from bdsim\n\n{inspect.getdoc(stock[name.upper()])}")
+    text = re.sub(
+        r"(?m)^\.\. list-table.*\n(?:(?: .*)?\n)*|^:(?:blockname|type|seealso)\b.*\n|^:(?:param )?",
+        "",
+        inspect.getdoc(stock[name.upper()]) or "",
+    )
+    print(f"bd.{name.upper()}(...), from bdsim\n{text}")
 
 
 def as_markdown(library: str | None) -> str:
@@ -72,7 +79,8 @@ def as_markdown(library: str | None) -> str:
 
 
 def _text(kind: Any) -> str:
-    return inspect.getdoc(kind) or ""
+    shared = "\n\nIt is a `SoftSensor`, which says how its status, its uncertainties and its errors work."
+    return (inspect.getdoc(kind) or "") + shared * (SoftSensor in kind.__mro__[1:])
 
 
 def _gist(kind: Any) -> str:

@@ -23,6 +23,12 @@ def parse_flags(
     functions: list[Callable[..., Any]], arguments: list[str] | None
 ) -> tuple[argparse.Namespace, dict[str, Any]]:
     """The shared flags, and those that the keyword arguments of `build` and `figures` add."""
+    parser, own = _parser_for(functions)
+    flags = parser.parse_args(arguments)
+    return flags, {key: getattr(flags, f"build.{key}") for key in own}
+
+
+def _parser_for(functions: list[Callable[..., Any]]) -> tuple[argparse.ArgumentParser, list[str]]:
     build, name = functions[0], Path(functions[0].__code__.co_filename).stem
     about = inspect.getdoc(inspect.getmodule(build)) or build.__globals__.get("__doc__")
     parser = _Parser(
@@ -51,9 +57,7 @@ def parse_flags(
         help="open no window; write signals.csv, summary.json, scopes.png, diagram.svg and report.html",
     )
     _add_table_flags(parser)
-    own = _add_own_flags(parser, functions)
-    flags = parser.parse_args(arguments)
-    return flags, {key: getattr(flags, f"build.{key}") for key in own}
+    return parser, _add_own_flags(parser, functions)
 
 
 def _add_table_flags(parser: argparse.ArgumentParser) -> None:

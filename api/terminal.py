@@ -9,6 +9,7 @@ from rich.text import Text
 
 from .core.units import describe
 from .scopes.cells import Cells, as_title
+from .scopes.charts import time_unit
 from .solvers.compiled import Compiled
 from .solvers.result import Result
 
@@ -32,7 +33,8 @@ def print_names(compiled: Compiled, changes: dict[str, str]) -> None:
 
 def print_run(result: Result, figures: Mapping[str, Mapping[str, Any]], tables: Mapping[str, Any]) -> None:
     stats, log = result.stats, result.to_dataframe()
-    print(f"{result.name}: {stats.end:g} s in {stats.steps:,} steps of {stats.solver}\n")
+    unit, length = time_unit(stats.end)
+    print(f"{result.name}: {stats.end / length:.4g} {unit} in {stats.steps:,} steps of {stats.solver}\n")
     if len(log.columns) <= 30:
         print_table(Cells.of_signals(log))
     for name, frame in tables.items():

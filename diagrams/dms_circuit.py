@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 import orelink as ol
+from orelink.analysis import correlation, goodness_of_fit
 from orelink.blocks import coal
 from orelink.blocks.control import PID
 from orelink.blocks.signals import Mixer, TransportDelay
@@ -73,8 +74,8 @@ def figures(result: ol.Result, inputs: object = None) -> ol.Figures:
         return {}
     ash = result.at(ASSAY_TIMES, "product_ash")
     return {
-        "ash_fit": (ol.goodness_of_fit(ASSAYS, ash), "%"),
-        "ash_correlation": (ol.correlation(ASSAYS, ash), ""),
+        "ash_fit": (goodness_of_fit(ASSAYS, ash), "%"),
+        "ash_correlation": (correlation(ASSAYS, ash), ""),
         "ash_rms_error": (np.sqrt(np.mean((ash - ASSAYS) ** 2)), "%"),
     }
 

@@ -150,7 +150,7 @@ def circuit(name: str, fresh: grinding.Pulp, constants: Constants) -> ol.Diagram
     sag_mill.hardness = ball_mill.hardness = bd.STEP(T=4.5 * 3600, off=1.0, on=1.1, name="hardness")
 
     fed, pebbles, product = (metered(bd, stream) for stream in ("SMFF", "OSCF", "SCOF"))
-    bd.scope("SAG mill charge", total_charge=sag_mill.filling, ball_charge=sag_mill.ball_filling)
+    bd.scope("SAG mill charge", total_charge=sag_mill.total_charge, ball_charge=sag_mill.ball_charge)
     bd.scope("Ore in the SAG mill", rock_mass=sag_mill.rock_mass)
     bd.scope("Power", sag_power=sag_mill.power, ball_mill_power=ball_mill.power)
     bd.scope("Pebbles", pebbles=pebbles.solids)
@@ -214,7 +214,7 @@ def figures(result: ol.Result) -> ol.Figures:
         "steady_state_beside_the_survey": ol.Table(steady.beside(survey)),
         **{name: ol.Table(table, printed=False) for name, table in steady.tables().items()},
         "sag_power": (steady.power["SMRC"], "kW"),
-        "sag_filling": (result.start["sag_mill.filling"], "%"),
+        "sag_filling": (result.start["sag_mill.total_charge"], "%"),
         "primary_pressure": (steady.pressure["PCFD"], "kPa"),
         "secondary_pressure": (steady.pressure["SCFD"], "kPa"),
         "product_p80": (steady.streams["SCOF"].p80, "mm"),

@@ -31,7 +31,7 @@ def mill_circuit(constants: Constants = "C") -> ol.Diagram:
     mill = bd.add(bd["sag_mill"], hardness=ports[1])
     bd.add(bd["fresh_feed"], rate=ports[0])
     vary_ore(bd, coarseness=ports[2])
-    bd.outputs(power=mill.power, weight=mill.weight, pebbles=metered(bd, "OSCF").solids, filling=mill.filling)
+    bd.outputs(power=mill.power, weight=mill.weight, pebbles=metered(bd, "OSCF").solids, filling=mill.total_charge)
     return bd
 
 

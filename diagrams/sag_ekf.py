@@ -105,8 +105,8 @@ def build(measurements: Literal["1", "2", "1+power", "2+power"] = "1+power") -> 
         measured={name: Sensor(signal, noise=noise[name]) for name, signal in SENSORS.items()},
         estimated=estimated,
         reported={
-            "total_charge": "sag_mill.filling",
-            "ball_charge": "sag_mill.ball_filling",
+            "total_charge": "sag_mill.total_charge",
+            "ball_charge": "sag_mill.ball_charge",
             "rock_mass": "sag_mill.rock_mass",
         },
         name="filter",
@@ -123,8 +123,8 @@ def build(measurements: Literal["1", "2", "1+power", "2+power"] = "1+power") -> 
 
     breakage = bd.add(bd.FUNCTION(lambda hardness: values["impact_b"] / hardness, name="softness"), bd["hardness"])
     for title, name, truth in [
-        ("Total charge", "total_charge", mill.filling),
-        ("Ball charge", "ball_charge", mill.ball_filling),
+        ("Total charge", "total_charge", mill.total_charge),
+        ("Ball charge", "ball_charge", mill.ball_charge),
         ("Ore in the mill", "rock_mass", mill.rock_mass),
         ("The ore's b, which falls as it hardens", "impact_b", breakage),
         ("Share of pebble ports", "port_share", values["port_share"]),

@@ -189,7 +189,7 @@ def rate_errors(samples: int) -> pd.DataFrame:
     errors = {
         "diameter": 0.14,
         "speed": "0.6 rpm",
-        "ball_filling": 0.028,
+        "ball_charge": 0.028,
         "ball_top_size": "12.5 mm",
         "feed_f80": "21 mm",
         "recycle_ratio": 0.014,

@@ -231,9 +231,9 @@ def simulated() -> ol.Diagram:
         if name in ("crusher_feed", "cyclone_feed", "discharge"):
             sensor.ore_density = mill.material.density
 
-    rock_charge = bd.add(bd.SUM("+-", name="rock_filling"), mill.filling, mill.ball_filling)
+    rock_charge = bd.add(bd.SUM("+-", name="rock_filling"), mill.total_charge, mill.ball_charge)
     load = bd.add(bd.FUNCTION(lambda out, new: out / new - 1, nin=2, name="load"), discharge.solids, fed.solids)
-    truth = {"total_charge": mill.filling, "ball_charge": mill.ball_filling, "rock_charge": rock_charge}
+    truth = {"total_charge": mill.total_charge, "ball_charge": mill.ball_charge, "rock_charge": rock_charge}
     truth |= {"rock_mass": mill.rock_mass, "discharge_solids": discharge.solids, "t80": discharge.p80}
     add_scopes(bd, sensors, truth | {"f80": fed.p80, "f80_thesis": fed.p80, "recirculating_load": load})
     for prefix, meter in (("t", discharge), ("f", fed)):

@@ -30,7 +30,7 @@ def build(constants: Constants = "C", charging_interval: float = 48 * HOUR, char
     liner = bd.add(grinding.Liner(name="liner"))
     bd.add(mill, balls=balls.balls, liner_lost=liner.lost)
 
-    bd.scope("Charge", total_charge=mill.filling, ball_charge=mill.ball_filling)
+    bd.scope("Charge", total_charge=mill.total_charge, ball_charge=mill.ball_charge)
     bd.scope("Balls by size, largest first", ball_mass=balls.balls)
     bd.scope("Power", sag_power=mill.power)
     bd.scope("Weight on the bearings", mill_weight=mill.weight)
@@ -42,7 +42,7 @@ def build(constants: Constants = "C", charging_interval: float = 48 * HOUR, char
 def landing_points(filling: float) -> ol.Result:
     """The Northparkes mill, as its speed rises from 50 to 95 % of the critical."""
     bd = ol.Diagram(time=45, dt=0.05)
-    mill = bd.add(grinding.MillPower(name="mill"), filling=filling, density=4150.0)
+    mill = bd.add(grinding.MillPower(name="mill"), total_charge=filling, density=4150.0)
     share = bd.add(bd.FUNCTION(lambda t: 0.5 + t / 100, name="share"), bd.TIME())
     bd.add(mill, speed=bd.add(bd.GAIN(mill.critical_speed), share))
     return ol.simulate(bd)

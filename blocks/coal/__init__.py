@@ -3,7 +3,7 @@
 "Meyer and Craig (2010)" is E. J. Meyer and I. K. Craig, "The development of dynamic models for a dense medium
 separation circuit in coal beneficiation", Minerals Engineering 23.
 "Meyer and Craig's drum" is their paper on the dynamic model of a Wemco dense-medium drum.
-"Zhang, Xia and Zhu" is their paper on the dual-loop control of that circuit, named in docs/dual-loop.md.
+"Zhang, Xia and Zhu" is their paper on the dual-loop control of that circuit, named in docs/validation.md.
 """
 
 from .ash_cyclone import AshCyclone

@@ -44,7 +44,7 @@ class PublishedCyclone(Cyclone):
     the model is unstable; it is stable for about 21 < H < 61, and 30 is assumed.
 
     It starts full of its feed, and stops the run when a fraction leaves 0 to 1. The medium's volume, which the
-    paper does not follow, is divided by `split`. docs/dense-medium.md compares it with `PartitionCyclone`.
+    paper does not follow, is divided by `split`. docs/validation.md compares it with `PartitionCyclone`.
     """
 
     densities = State("kg/m^3", size=2)

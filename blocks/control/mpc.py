@@ -214,7 +214,7 @@ class NonlinearMPC(ModelBased):
 
 
 class LinearMPC(NonlinearMPC):
-    """The same on the model linearised at its start, so that each step is one quadratic program.
+    """`NonlinearMPC` on the model linearised at its start, so that each step is one quadratic program.
 
     The model may also be a `ResponseMatrix`, or what `linearize` gave, whose signals are deviations from its rest
     point. Dead times are kept, and sources that change with time stay as they are in the first period.

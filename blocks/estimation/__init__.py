@@ -2,12 +2,11 @@
 
 from .descriptions import Estimated, Known, Sensor
 from .kalman import ExtendedKalmanFilter, KalmanFilter
-from .soft_sensor import Faults, SensorStatus, SoftSensor
+from .soft_sensor import SensorStatus, SoftSensor
 
 __all__ = [
     "Estimated",
     "ExtendedKalmanFilter",
-    "Faults",
     "KalmanFilter",
     "Known",
     "Sensor",

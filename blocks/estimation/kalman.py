@@ -163,6 +163,9 @@ class ExtendedKalmanFilter(ModelBased):
 
 
 class KalmanFilter(ExtendedKalmanFilter):
-    """The same on the model linearised at its start. That may also be a `ResponseMatrix`, or what `linearize` gave."""
+    """`ExtendedKalmanFilter` on the model linearised at its start.
+
+    The model may also be a `ResponseMatrix`, or what `linearize` gave.
+    """
 
     _linear = True

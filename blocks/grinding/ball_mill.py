@@ -41,14 +41,14 @@ class _BallMill(PulpBlock, MillShell):
     speed = Parameter(f"{_SPEED} rad/s", "rpm", above=0, wirable=True)
     power_factor = Parameter(1.26, "", above=0)
     pool_toe = Parameter("3.395 rad")
-    ball_filling = Parameter("33.6 %", above=0, below=0.6, wirable=True)
+    ball_charge = Parameter("33.6 %", above=0, below=0.6, wirable=True)
     ball_size = Parameter("65 mm", above=0)
     hardness = Parameter(1.0, "", above=0, wirable=True)
     knots = _Knots("[0.09, 0.45, 2.5, 12] mm")
     log_rates = Parameter([0.819, 1.535, 3.406, 1.052], "")
     appearance = Parameter((0.193 * 0.807 ** np.arange(30)).tolist(), "", at_least=0)
     fitted_diameter = Parameter(4.8, "m", above=0)
-    fitted_filling = Parameter("33.6 %", above=0, below=1)
+    fitted_charge = Parameter("33.6 %", above=0, below=1)
     fitted_speed = Parameter("75.1 %", above=0, below=1)
     fitted_ball_size = Parameter("65 mm", above=0)
     abrasion_limit = Parameter("0.44 1/m", above=0)
@@ -65,17 +65,17 @@ class _BallMill(PulpBlock, MillShell):
 
     def _swept(self, p: Values) -> Value:
         """(r/d*) D² L/4, in m³/s: the volume of pulp whose share of each class breaks. 3.113 and 3.116 to 3.120."""
-        sizes, filling = self.material.sizes, p.ball_filling * (1 - p.ball_filling)
-        scale = np.sqrt(p.diameter / p.fitted_diameter) * filling / (p.fitted_filling * (1 - p.fitted_filling))
+        sizes, filling = self.material.sizes, p.ball_charge * (1 - p.ball_charge)
+        scale = np.sqrt(p.diameter / p.fitted_diameter) * filling / (p.fitted_charge * (1 - p.fitted_charge))
         scale = scale * critical_fraction(p) / p.fitted_speed * p.hardness**-0.8
         balls = p.ball_size / p.fitted_ball_size
         by_size = np.where(sizes <= p.abrasion_limit * p.ball_size**2, 1 / balls, balls**2)
         return rates_through(self.knots, p.log_rates, sizes) * by_size / HOUR * (scale * p.diameter**2 * p.length / 4)
 
     def _power(self, pulp: Pulp, p: Values) -> Value:
-        slurry = p.voidage * p.ball_filling
-        density = charge_density(p.ball_filling, p.ball_filling, slurry, pulp.density, self.material.density, p)
-        return no_load_power(p) + charge_power(charge_shape(p.ball_filling, p), density, p, (pulp.density, p.pool_toe))
+        slurry = p.voidage * p.ball_charge
+        density = charge_density(p.ball_charge, p.ball_charge, slurry, pulp.density, self.material.density, p)
+        return no_load_power(p) + charge_power(charge_shape(p.ball_charge, p), density, p, (pulp.density, p.pool_toe))
 
 
 class StaticBallMill(_BallMill):
@@ -129,4 +129,4 @@ class BallMill(_BallMill):
         return Pulp.amounts(x.held)
 
     def _voids(self, p: Values) -> Value:
-        return p.voidage * p.ball_filling * cylinder_volume(p)
+        return p.voidage * p.ball_charge * cylinder_volume(p)

@@ -45,7 +45,7 @@ class OreFeed(_Feed):
 
 
 class RosinRammlerFeed(_Feed):
-    """The same, with 1 − exp(−(x/size)^slope) passing x. With a `top` size, x is x/(1 − x/top)."""
+    """Source like `OreFeed`, of which 1 − exp(−(x/size)^slope) passes x. With a `top` size, x is x/(1 − x/top)."""
 
     size = Parameter(unit="mm", above=0, wirable=True)
     slope = Parameter(1.0, "", above=0, wirable=True)

@@ -146,11 +146,11 @@ class MillPower(MillShell):
 
         power = no-load power + power_factor · (that of the cylinder + that of one cone)
 
-    Apelt's equations 3.46 to 3.90, with the corrections in docs/grinding.md. `strikes_liner` is 1 when balls land
+    Apelt's equations 3.46 to 3.90, with the corrections in docs/validation.md. `strikes_liner` is 1 when balls land
     above the toe. There is no slurry pool, no lifter shape and no viscosity, and the filling counts as 50 % at most.
     """
 
-    filling = Input("%")
+    total_charge = Input("%")
     density = Input("kg/m^3")
     power = Output("kW")
     no_load_power = Output("kW")
@@ -162,7 +162,7 @@ class MillPower(MillShell):
     strikes_liner = Output("")
 
     def outputs(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
-        charge = charge_shape(u.filling, p)
+        charge = charge_shape(u.total_charge, p)
         return {
             "power": no_load_power(p) + charge_power(charge, u.density, p),
             "no_load_power": no_load_power(p),

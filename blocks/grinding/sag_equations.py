@@ -1,6 +1,6 @@
 """The equations of a SAG mill's grate and breakage, for the mill and for the sensors that run it backwards.
 
-The equation numbers are Apelt's, and docs/grinding.md lists the corrections.
+The equation numbers are Apelt's, and docs/validation.md lists the corrections.
 """
 
 from typing import Any
@@ -74,9 +74,9 @@ class SagEquations(PulpBlock, Grate):
             )
         return (1 - p.port_share) * slots + p.port_share * ports
 
-    def _log_rates(self, ball_filling: Value, f80: Value, p: Values) -> Value:
+    def _log_rates(self, ball_charge: Value, f80: Value, p: Values) -> Value:
         """3.22 to 3.29, Morrell and Morrison's regression: ln of the rate per hour at each knot, with its constant."""
-        balls, f80, c = 100 * ball_filling, 1e3 * f80, p.rate_constants
+        balls, f80, c = 100 * ball_charge, 1e3 * f80, p.rate_constants
         turning, lifting = np.log(p.speed * 30 / np.pi / 23.6), critical_fraction(p) / 0.75
         ball_size = np.log(p.ball_top_size / 0.090)
         fifth = turning + lifting * (1.894 + 0.014 * f80 + balls * (0.473 - 0.002 * f80) - 3 * ball_size) + c[4]
@@ -86,8 +86,8 @@ class SagEquations(PulpBlock, Grate):
         first = (2.504 + 0.397 * second - 0.597 * third + balls * (0.192 - 0.002 * f80) - ball_size) / lifting + c[0]
         return np.stack([first, second, third, fourth, fifth])
 
-    def _rates(self, ball_filling: Value, f80: Value, p: Values) -> Value:
-        return rates_through(_KNOTS, self._log_rates(ball_filling, f80, p), self.material.sizes) / HOUR
+    def _rates(self, ball_charge: Value, f80: Value, p: Values) -> Value:
+        return rates_through(_KNOTS, self._log_rates(ball_charge, f80, p), self.material.sizes) / HOUR
 
     def _impacts(self, rock: Value, balls: Value, charge: Charge, p: Values) -> dict[str, Value]:
         """3.33 to 3.43: each class's t10, from the size and density of all that is coarser and falls on it."""
@@ -128,10 +128,10 @@ class BreakageRates(SagEquations):
 
     log_rates = Output("", size=len(_KNOTS))
     rates = Output("1/h", size="material")
-    ball_filling = Parameter("14.2 %", at_least=0, below=1, wirable=True)
+    ball_charge = Parameter("14.2 %", at_least=0, below=1, wirable=True)
 
     def outputs(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
         return {
-            "log_rates": self._log_rates(p.ball_filling, p.feed_f80, p),
-            "rates": self._rates(p.ball_filling, p.feed_f80, p),
+            "log_rates": self._log_rates(p.ball_charge, p.feed_f80, p),
+            "rates": self._rates(p.ball_charge, p.feed_f80, p),
         }

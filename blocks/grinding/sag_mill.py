@@ -20,7 +20,7 @@ class SagMill(SagEquations):
 
     c is the share of each class that the grate passes. The rates r follow speed, ball filling, `feed_f80` and
     `recycle_ratio` by a regression. The appearance a follows the charge: t10 = A (1 − exp(−b E/hardness)) at the
-    energy E of its impacts. `filling` is of balls and of ore above 50 mm, with their voids; the power is Morrell's.
+    energy E of its impacts. `total_charge` is balls and ore above 50 mm, with their voids; the power is Morrell's.
 
     Wire `balls` from a `BallCharge` and `liner_lost` from a `Liner` to make them states. `recycle_ratio` is held by
     default, since a live one is positive feedback and runs away. The defaults are the Northparkes mill's, with the
@@ -34,8 +34,8 @@ class SagMill(SagEquations):
     discharge = PulpOutput()
     power = Output("kW")
     weight = Output("t")
-    filling = Output("%")
-    ball_filling = Output("%")
+    total_charge = Output("%")
+    ball_charge = Output("%")
     rock_mass = Output("t")
     rock_by_size = Output("t", size="material")
     toe = Output("deg")
@@ -53,7 +53,7 @@ class SagMill(SagEquations):
             raise ParameterError("balls and ball_sizes must be lists of one length: a mass for each size.")
 
     def outputs(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
-        (rock, water), (filling, ball_filling) = self._contents(x), self._fillings(x, p)
+        (rock, water), (filling, ball_charge) = self._contents(x), self._fillings(x, p)
         charge, rate = charge_shape(filling, p), self._discharge_rate(x, p)
         with unlocated():  # ore that is all too fine to count as filling still has a bed of its own
             bed = np.maximum(filling * mill_volume(p), self._volume(rock, water) + np.sum(p.balls) / p.ball_density)
@@ -62,17 +62,17 @@ class SagMill(SagEquations):
             "discharge": self.material.pulp(rate * self._grate_passing(p) * rock, rate * water),
             "power": no_load_power(p) + charge_power(charge, density, p),
             "weight": p.shell_weight - p.liner_lost + density * kidney_volume(charge, p),
-            "filling": filling,
-            "ball_filling": ball_filling,
+            "total_charge": filling,
+            "ball_charge": ball_charge,
             "rock_mass": np.sum(rock),
             "rock_by_size": rock,
             **landing(charge, p),
         }
 
     def derivatives(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
-        (filling, ball_filling), rate = self._fillings(x, p), self._discharge_rate(x, p)
+        (filling, ball_charge), rate = self._fillings(x, p), self._discharge_rate(x, p)
         passing = self._passing(self._contents(x)[0], p.balls, charge_shape(filling, p), p)
-        breaking = net_breakage(passing, self._rates(ball_filling, p.feed_f80, p) * x.rock)
+        breaking = net_breakage(passing, self._rates(ball_charge, p.feed_f80, p) * x.rock)
         rock, water = self._contents(x)
         return {
             "rock": u.feed.solids - rate * self._grate_passing(p) * rock + breaking,

@@ -220,7 +220,7 @@ def test_both_ball_mills_and_their_scale_up(kind):
     # Each of these multiplies every rate by a known factor, as a change of length does.
     for changes, factor in [
         ({"hardness": 1.1}, 1.1**-0.8),
-        ({"ball_filling": 0.3}, 0.3 * 0.7 / (0.336 * 0.664)),
+        ({"ball_charge": 0.3}, 0.3 * 0.7 / (0.336 * 0.664)),
         ({"fitted_speed": 0.7}, 0.751 / 0.7),
         ({"fitted_diameter": 1.2}, 2),
         ({"ball_size": 0.13, "abrasion_limit": 100}, 0.5),

@@ -184,8 +184,8 @@ def test_the_mill_run_backwards_gives_its_feed_and_the_balance_gives_the_fresh_o
         grinding.TotalFeedSensor(name="total"),
         discharge=mill.discharge,
         rock=mill.rock_by_size,
-        total_charge=mill.filling,
-        ball_charge=mill.ball_filling,
+        total_charge=mill.total_charge,
+        ball_charge=mill.ball_charge,
     )
     recycled = {"crushed": SURVEY["OSCP"], "underflow": SURVEY["PCUF"]}
     bd.add(

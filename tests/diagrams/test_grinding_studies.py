@@ -80,7 +80,7 @@ def test_the_two_fits_respond_twofold_apart(circuit, name, rock, power, minutes,
     assert [circuit.trim(chosen | change)["sag_mill.rock_mass"] / 1e3 for change in changes] == pytest.approx(
         changed, abs=0.06
     )
-    assert circuit.trim(chosen | {"fresh_feed.rate": overload / 3.6})["sag_mill.filling"] == pytest.approx(
+    assert circuit.trim(chosen | {"fresh_feed.rate": overload / 3.6})["sag_mill.total_charge"] == pytest.approx(
         0.36, abs=0.002
     )
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import orelink as ol
-from orelink.diagrams import sag_closed_loop, sag_ekf, sag_mpc, sag_operating_curve, sag_soft_sensors
+from orelink.diagrams import sag_mpc, sag_operating_curve, sag_soft_sensors
 from support import digits
 
 
@@ -48,19 +48,20 @@ def test_the_sensors_follow_the_simulated_circuit():
     assert errors.loc["feed, forward"].max(axis=None) < 25  # the least of the thesis's errors
 
 
-def test_table_8_1_and_the_errors_of_chapter_6():
-    ramps = sag_operating_curve.ramp_table(ol.simulate(sag_operating_curve.build()))
-    errors = sag_operating_curve.charge_errors(samples=0)["first order"]
+def test_table_8_1_and_the_errors_of_chapter_6(run, tmp_path):
+    run("sag_operating_curve", "--samples", 3)
 
+    ramps, rates = (
+        pd.read_csv(tmp_path / f"{name}.csv", index_col=0) for name in ("ramps_in_points", "breakage_rate_errors")
+    )
+    errors = pd.read_csv(tmp_path / "charge_errors_in_points.csv", index_col=[0, 1])["first order"]
     expected = [["-19.4", "11.5", "-30.9"], ["35.4", "-12.8", "48.2"], ["0.00", "-0.06", "0.06"]]
     assert ramps.iloc[:, :3].to_numpy().tolist() == [list(map(digits, row)) for row in expected]
     assert errors[:, "weight"].tolist() == [digits("6.0"), digits("3.7")]
     assert errors["total_charge", "power"] / errors["ball_charge", "power"] == pytest.approx(9378.1 / 2688.2, rel=2e-3)
-    # ln R5 is straight in the ball filling, with a slope of (0.473 − 0.002 F80) · speed/0.75 for each per cent.
-    shares = sag_operating_curve.rate_errors(samples=0).loc["ln R5"]
-    assert shares["first order"] ** 2 * float(shares["largest shares"].split()[1][:-2]) / 100 == pytest.approx(
-        (2.8 * 0.3316 * 1.0105) ** 2, rel=0.02
-    )
+    # The terms of equation 3.26 for the ball charge, F80, the balls' size, the speed and the diameter, by hand.
+    terms = 1.0105 * np.array([2.8 * 0.3316, 21 * 0.0144, 0.3, 0.05 * (1 / 1.0105 + 6.607), 0.00983 * 6.607])
+    assert rates.loc["ln R5", "first order"] == pytest.approx(np.linalg.norm(terms), abs=0.01)
 
 
 def test_the_mpc_holds_the_charges_that_pi_lets_drift(run, tmp_path):
@@ -89,22 +90,46 @@ def test_other_cases_of_the_linear_plant(options, name, worst):
     assert 100 * sag_mpc.figures(result)[f"worst_rock_charge_{name}"][0] == digits(worst)
 
 
-def test_the_filter_finds_the_charge_and_the_harder_ore_from_a_wrong_start():
-    result = ol.simulate(sag_ekf.build("2+power"))
+def test_the_filter_finds_the_charge_and_the_harder_ore_from_a_wrong_start(run, tmp_path):
+    run("sag_ekf", "--measurements", "2+power", "--no-compare")
 
+    last = pd.read_csv(tmp_path / "signals.csv").rename(columns=lambda heading: heading.split()[0]).iloc[-1]
     for name in ("total_charge", "ball_charge", "rock_mass", "impact_b"):
-        assert (
-            abs(result[name] - result[f"true_{name}"])[-1]
-            < 3 * result[f"{name}_deviation"][-1]
-            < 0.12 * result[f"true_{name}"][-1]
-        )
+        assert abs(last[name] - last[f"true_{name}"]) < 3 * last[f"{name}_deviation"] < 0.12 * last[f"true_{name}"]
+    # Two or three readings can show no more constants than that, and set 2 reads 24 states directly.
+    seen = pd.read_csv(tmp_path / "observability.csv", index_col=0)
+    assert seen.loc[["1", "1+power"], "seen, of 6 constants"].tolist() == [2, 3]
+    assert seen.loc["2", "above the noise"] >= 24
 
 
-def test_the_mpc_pushes_the_mill_to_its_limits_and_keeps_within_them():
-    result = ol.simulate(sag_closed_loop.build(), "7.5 h")
+def test_the_mpc_pushes_the_mill_to_its_limits_and_keeps_within_them(run, tmp_path):
+    figures = run("sag_closed_loop", "--time", "7 h")
 
-    figures = sag_closed_loop.figures(result)
-    assert figures["time_over_filling_mpc"][0] == 0 < figures["time_over_filling_pi"][0]
-    assert figures["tonnes_mpc"][0] > 7.5 * 185e3
-    assert 2970e3 < result["power_mpc"].max() < 3000e3
-    assert result.counts["mpc.failed"] == result.counts["mpc.infeasible"] == 0
+    assert figures["time_over_filling_mpc"] == 0 < figures["time_over_filling_pi"]
+    assert figures["tonnes_mpc"] > 7 * 185
+    assert 2970 < pd.read_csv(tmp_path / "signals.csv")["power_mpc [kW]"].max() < 3000
+    assert figures["mpc_failed"] == figures["mpc_infeasible"] == 0
+
+
+def test_the_sizes_inferred_from_the_surveys_readings():
+    readings = {
+        "power": 2863e3,
+        "weight": 176e3,
+        "feed_rate": 185 / 3.6,
+        "mill_water": 76.17 / 3600,
+    } | sag_operating_curve.SURVEY
+    log = pd.DataFrame(readings, index=[0.0, 120.0])
+    log.attrs["units"] = {name: sag_soft_sensors.COLUMNS[name][0] for name in log}
+    bd = sag_soft_sensors.build(log)
+    bd["charge"].calibrate(power=2863e3, weight=176e3, total_charge=0.2298, ball_charge=0.142)
+
+    run = ol.simulate(bd, "10 min")
+
+    def errors(prefix, surveyed):
+        return [
+            1e5 * run[f"{prefix}{share}"][-1] / size - 100
+            for share, size in zip((80, 60, 40, 20), surveyed, strict=True)
+        ]
+
+    assert errors("t", [16.68, 2.919, 0.573, 0.104]) == list(map(digits, ["11", "-10", "4", "0"]))
+    assert errors("f", [94.58, 64.75, 37.55, 16.31]) == pytest.approx([0] * 4, abs=3)  # what the shape alone allows
