@@ -71,7 +71,9 @@ class Programs:
             calls = [
                 step for step in listing.steps if callbacks and listing.details[step].service is Service.CALL_PYTHON
             ]
-            return self._compile(self._outputs(groups), listing.at_events, calls)
+            return self._compile(
+                self._outputs(groups), listing.at_events, [*(() if self._brief else listing.at_events), *calls]
+            )
 
         return self.once(("event", groups, callbacks), make)
 
@@ -82,9 +84,8 @@ class Programs:
     def timed(self, *, setting: bool) -> Program:
         """The arguments of the timed switches, after setting those switches or with them frozen."""
         switches = self.listing.timed
-        return self.once(
-            ("timed", setting), lambda: self._compile(self.listing.arguments_of(switches), switches if setting else ())
-        )
+        steps = switches if setting else ()
+        return self.once(("timed", setting), lambda: self._compile(self.listing.arguments_of(switches), steps, steps))
 
     def watched(self) -> Program:
         """The arguments of the watched switches, then the sum of the signals that comparisons read."""
@@ -115,7 +116,9 @@ class Programs:
     def _outputs(self, groups: Sequence[str]) -> list[int]:
         return [value for group in groups for value in self.listing.outputs[group]]
 
-    def _compile(self, outputs: list[int], events: Collection[int] = (), calls: Collection[int] = ()) -> Program:
+    def _compile(self, outputs: list[int], events: Collection[int] = (), always: Collection[int] = ()) -> Program:
+        """`events` run if the outputs need them, and `always` run regardless."""
+
         def detail_of(step: Step) -> int:
             if step.loop is None:
                 return step.index
@@ -123,7 +126,7 @@ class Programs:
             return (inner.at_event("loop") if events else inner.flowing("loop")).address
 
         emitter = Emitter(self.listing, self.model.memory, self._parameters, events, detail_of)
-        text, size = emitter.module(outputs, [*(() if self._brief else events), *calls]), len(outputs)
+        text, size = emitter.module(outputs, always), len(outputs)
         if isinstance(self.listing, JacobianListing) and outputs == self.listing.outputs["jacobian"]:
             text, size = self.listing.finished(text), self.listing.size
         return Program(text, size, optimise=not (self._brief or (events and len(text) > _LONGEST_OPTIMISED_EVENT)))

@@ -73,8 +73,9 @@ def test_users_words_stay_text(visit, tmp_path, monkeypatch, has_plotly):
     page = visit(tmp_path / "run.html")
     page.locator(".block").click()
     assert not page.locator("#bold").count()
-    assert page.title() == page.inner_text("h1") == page.locator(".block text").first.text_content() == words
-    assert page.inner_text(".sheet h3").startswith(words)
+    assert page.title() == page.inner_text("h1") == words
+    name = words.replace("$", "")  # as bdsim takes TeX out of a block's name
+    assert (page.locator(".block text").first.text_content(), page.inner_text(".sheet h3")) == (name, f"{name} Bin")
     if has_plotly:
         assert page.locator(".legendtext").all_text_contents() == [words, "other", words]
     else:
