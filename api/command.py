@@ -46,7 +46,8 @@ def new_diagram(name: str) -> None:
 
 
 def run(name: str, arguments: list[str]) -> None:
-    path = Path(name) if Path(name).is_file() else shipped_diagrams().get(name)
+    places = [Path(name), shipped_diagrams().get(name), Path(f"{name}.py")]
+    path = next((place for place in places if place and place.is_file()), None)
     if path is None or path.suffix not in (".py", ".bd"):
         raise UnknownNameError(
             f"'{name}' is no diagram of Orelink's, and no .py or .bd file. {suggest(name, shipped_diagrams())}"

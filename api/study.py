@@ -26,7 +26,7 @@ from .scopes.report import as_png
 from .solvers.compiled import Compiled, compile
 from .solvers.result import Result
 from .solvers.simulation import Interrupted, SimulationError
-from .terminal import print_names, print_run
+from .terminal import print_names, print_run, reassuring
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def main(
     The keyword arguments of both become flags, but for two: `inputs` is handed the table of --inputs, and in
     `figures`, `compiled` is handed the diagram as it was compiled, for further runs.
     """
-    with plain_messages():
+    with plain_messages(), reassuring() as is_ready:
         flags, choices = parse_flags([build, *([partial(figures, None)] if figures else [])], arguments)
         reading = {name: getattr(flags, name) for name in ("decimal", "day_first", "timezone", "encoding", "sheet")}
         table = as_time_table(read_table(flags.inputs, **reading)) if flags.inputs else None
@@ -75,7 +75,13 @@ def main(
                 + f" Not used: {', '.join(unused)}." * bool(unused)
             )
         recorded = choices | ({"inputs": flags.inputs} if flags.inputs else {})
-        _run(compiled, lambda result: call(partial(figures, result)) if figures else {}, flags, recorded)
+
+        def measure(result: Result) -> Figures:
+            found: Figures = call(partial(figures, result)) if figures else {}
+            is_ready()
+            return found
+
+        _run(compiled, measure, flags, recorded)
 
 
 @contextmanager

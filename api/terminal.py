@@ -1,6 +1,9 @@
 """What a diagram prints."""
 
-from collections.abc import Mapping
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from rich.console import Console
@@ -22,6 +25,18 @@ def print_table(cells: Cells) -> None:
         table.add_row(*map(Text, row))  # as text, or Rich would take a unit in brackets for markup
     if cells.rows:
         Console(width=None if Console().is_terminal else 200).print(table, "")
+
+
+@contextmanager
+def reassuring() -> Iterator[Callable[[], None]]:
+    """Says once in a terminal why nothing has been printed yet. It gives the function that calls this off."""
+    message = "Still working. A large diagram takes up to half a minute to compile, and a study may run it many times."
+    timer = threading.Timer(6.0, lambda: sys.stderr.isatty() and print(message, file=sys.stderr))
+    timer.start()
+    try:
+        yield timer.cancel
+    finally:
+        timer.cancel()
 
 
 def print_names(compiled: Compiled, changes: dict[str, str]) -> None:

@@ -122,6 +122,8 @@ def controller(model: ResponseMatrix) -> LinearMPC:
 
 def build(pace: float = 1.0, delays: bool = False, feedforward: bool = True) -> ol.Diagram:
     """`pace` scales the rates of change, and `delays` keeps the tables' dead times on them."""
+    if not pace > 0:
+        raise ol.ParameterError(f"The pace is {pace:g}. Give a number above zero, such as 0.2.")
     bd = ol.Diagram("sag_mpc", time="240 min", dt=30)
     steps = np.arange(1, 11)
     sizes, minutes = np.r_[65, 65 + steps / 2, 70 - steps / 2], np.r_[0, 8 + 2 * steps, 86 + 2 * steps]

@@ -16,6 +16,8 @@ HOUR, STEADY_FEED = 3600.0, 140 / 3600
 
 
 def build(constants: Constants = "C", charging_interval: float = 48 * HOUR, charging_time: float = HOUR) -> ol.Diagram:
+    if not 0 < charging_time < charging_interval:
+        raise ol.ParameterError("The charging time must be above zero and under the interval. Write them like '1 h'.")
     bd = ol.Diagram("sag_wear", time="42 d", dt="20 min", at_rest=True)
     primary_circuit(bd, grinding.read_survey().streams["SMFF"], constants)
     mill = bd["sag_mill"]

@@ -17,7 +17,9 @@ Point = tuple[float, float]
 Net = tuple[int, int, bool]
 """All the wires from one output of one box that are streams, or that are not."""
 
-ROW, _TRACK, _MOST_CROSSINGS = 16, 9, 4000
+ROW, _TRACK = 16, 9
+_MOST_CROSSINGS, _MOST_TO_TIDY = 1200, 300
+"""Columns that the wires cross, and boxes, beyond which Graphviz would take long."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,8 @@ def columns_of(count: int, links: list[Link]) -> list[int]:
     graph.add_nodes_from(range(count), width=1, height=1)
     for link in sorted(links, key=lambda link: not link.stream):
         graph.add_edge(link.start, link.end, weight=8 if link.stream else 1)
-    across = [round(x) for x, _ in _positions(graph, range(count))]
-    places = {x: place for place, x in enumerate(sorted(set(across)))}
-    return [places[x] for x in across]
+    graph.graph_attr["phase"] = 1  # the ranks alone
+    return [int(rank) for rank in _laid_out(graph, range(count), "rank")]
 
 
 def too_long(links: list[Link], columns: list[int]) -> list[Link]:
@@ -79,7 +80,10 @@ def arrange(shapes: list[Shape], links: list[Link], columns: list[int]) -> tuple
     # A column c has the rank 2c + 1, so the gaps have the even ones.
     nets: list[Net] = [(link.start, link.output, bool(link.stream)) for link in links]
     crossed = [_columns_crossed(columns[link.start], columns[link.end]) for link in links]
-    tops, heights = _heights(shapes, links, columns, nets, crossed)
+    if len(shapes) > _MOST_TO_TIDY:
+        tops, heights = _stacked(shapes, columns, nets, crossed)
+    else:
+        tops, heights = _heights(shapes, links, columns, nets, crossed)
 
     turns: dict[int, dict[Net, _Turn]] = defaultdict(lambda: defaultdict(_Turn))
     routes = []
@@ -144,6 +148,23 @@ def _tracks(turns: dict[Net, _Turn]) -> dict[Net, int]:
     return tracks
 
 
+def _stacked(
+    shapes: list[Shape], columns: list[int], nets: list[Net], crossed: list[range]
+) -> tuple[list[float], dict[tuple[Net, int], float]]:
+    """The boxes of each column in their order, and under them the wires that cross it."""
+    filled: dict[int, float] = defaultdict(float)
+    tops, heights = [], {}
+    for shape, column in zip(shapes, columns, strict=True):
+        tops.append(filled[column])
+        filled[column] += shape.height + ROW
+    for net, column in dict.fromkeys(
+        (net, column) for net, between in zip(nets, crossed, strict=True) for column in between
+    ):
+        heights[net, column] = filled[column]
+        filled[column] += _TRACK
+    return tops, heights
+
+
 def _heights(
     shapes: list[Shape], links: list[Link], columns: list[int], nets: list[Net], crossed: list[range]
 ) -> tuple[list[float], dict[tuple[Net, int], float]]:
@@ -177,21 +198,19 @@ def _heights(
         edges[point(net, last), link.end, "", f"r{enters}:w"] = weight if last >= first else 1
         for rank in range(min(first, last), max(first, last)):
             edges[point(net, rank), point(net, rank + 1), "", ""] = 4 * weight
-    for (tail, head, tail_port, head_port), weight in edges.items():
-        graph.add_edge(tail, head, tailport=tail_port, headport=head_port, weight=weight)
     spine = [f"s{rank}" for rank in range(2 * max(columns) + 3)]
     graph.add_nodes_from(spine, shape="point", width=0.02, height=0.02)
-    graph.add_edges_from(pairwise(spine), weight=0)
-    for rank, node in enumerate(spine):
+    for rank, node in enumerate(spine):  # before the edges, all of which pygraphviz searches for each subgraph
         graph.add_subgraph([node, *ranks[rank]], rank="same")
+    for (tail, head, tail_port, head_port), weight in edges.items():
+        graph.add_edge(tail, head, tailport=tail_port, headport=head_port, weight=weight)
+    graph.add_edges_from(pairwise(spine), weight=0)
 
     wanted = list(
         dict.fromkeys((net, column) for net, between in zip(nets, crossed, strict=True) for column in between)
     )
-    levels = [
-        -round(y)
-        for _, y in _positions(graph, [*range(len(shapes)), *(points[net, 2 * column + 1] for net, column in wanted)])
-    ]
+    nodes = [*range(len(shapes)), *(points[net, 2 * column + 1] for net, column in wanted)]
+    levels = [-round(float(place.partition(",")[2])) for place in _laid_out(graph, nodes, "pos")]
     tops = [level - shape.height / 2 for level, shape in zip(levels, shapes, strict=False)]
     return tops, dict(zip(wanted, levels[len(shapes) :], strict=True))
 
@@ -206,7 +225,7 @@ def _graph() -> Any:
     return graph
 
 
-def _positions(graph: Any, nodes: Any) -> list[Point]:
+def _laid_out(graph: Any, nodes: Any, attribute: str) -> list[str]:
     """The Graphviz in pygraphviz's wheel complains on stderr of the system's font settings, to no purpose."""
     kept = os.dup(2)
     try:
@@ -216,4 +235,4 @@ def _positions(graph: Any, nodes: Any) -> list[Point]:
     finally:
         os.dup2(kept, 2)
         os.close(kept)
-    return [(float(x), float(y)) for x, y in (graph.get_node(node).attr["pos"].split(",") for node in nodes)]
+    return [graph.get_node(node).attr[attribute] for node in nodes]

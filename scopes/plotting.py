@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.backends import backend_registry
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -36,9 +37,7 @@ def plot_style() -> Any:
 
 
 def has_screen() -> bool:
-    figure = plt.figure()
-    plt.close(figure)
-    return figure.canvas.required_interactive_framework is not None
+    return backend_registry.resolve_backend(plt.get_backend())[1] is not None
 
 
 def plot_charts(charts: list[Chart], title: str, duration: float, figure: Figure | None = None) -> Figure:
@@ -128,7 +127,7 @@ class LiveScopes:
             self.figure.show()
         self.figure.canvas.draw()
         self.figure.canvas.flush_events()
-        self._due = perf_counter() + max(0.3, 4 * (perf_counter() - began))
+        self._due = perf_counter() + (1.0 if is_new else max(0.3, 4 * (perf_counter() - began)))
 
     def close(self) -> None:
         if self.figure is not None:

@@ -51,6 +51,8 @@ class Programs:
         self.listing = listing or Listing(graph, model.memory)
         self._parameters = model.tape.parameters if hoist else {}
         self._made: dict[Hashable, Any] = {}
+        self._prepared: dict[int, int] = {}
+        self._preparing: list[Program] = []
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._made:
@@ -125,11 +127,16 @@ class Programs:
             inner = self.once(id(step.loop), lambda: Programs(self.model, step.loop.graph, hoist=False))
             return (inner.at_event("loop") if events else inner.flowing("loop")).address
 
-        emitter = Emitter(self.listing, self.model.memory, self._parameters, events, detail_of)
+        emitter = Emitter(self.listing, self.model.memory, self._parameters, events, detail_of, self._prepared)
         text, size = emitter.module(outputs, always), len(outputs)
         if isinstance(self.listing, JacobianListing) and outputs == self.listing.outputs["jacobian"]:
             text, size = self.listing.finished(text), self.listing.size
-        return Program(text, size, optimise=not (self._brief or (events and len(text) > _LONGEST_OPTIMISED_EVENT)))
+        is_worth_it = not (self._brief or (events and len(text) > _LONGEST_OPTIMISED_EVENT))
+        program = Program(text, size, optimise=is_worth_it)
+        program.earlier = self._preparing
+        if len(emitter.prepared) > len(self._prepared):
+            self._preparing, self._prepared = [*self._preparing, program], emitter.prepared
+        return program
 
 
 class ModelPrograms:

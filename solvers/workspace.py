@@ -99,6 +99,8 @@ class Workspace:
     def load(self, program: Program) -> int:
         """Make a program ready to be called, and give its address."""
         if program not in self._loaded:
+            for earlier in program.earlier:
+                self.load(earlier)
             if self.model.memory.size > self.memory.size:
                 self.memory = np.concatenate([self.memory, np.zeros(self.model.memory.size - self.memory.size)])
                 self.run["memory"] = self.memory.ctypes.data

@@ -46,6 +46,7 @@ def flatten_diagram(diagram: Any, *, open_inputs: bool = False) -> FlatDiagram:
         return diagram
     if not isinstance(diagram, bdsim.BlockDiagram):
         hint = "Call it first: build()." if callable(diagram) else "Make one with orelink.Diagram()."
+        hint = "If it came from build(), end that with `return bd`." if diagram is None else hint
         raise WiringError(f"{diagram!r} is not a diagram. {hint}")
     names, wires = _walk(diagram)
     subsystems = [block for block in names if isinstance(block, bdsim.SubsystemBlock)]

@@ -1,6 +1,6 @@
 """LLVM text for part of a listing: `void f(double t, double *x, double *memory, double *out)`."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from math import frexp
 
 import casadi as ca
@@ -19,6 +19,7 @@ class Emitter:
     """Writes `evaluate`, and `prepare`, which computes once what depends on parameters alone.
 
     Steps that run at events only are carried out if they are in `events`; otherwise their last results are read.
+    `prepared` has the slots of values that the `prepare` of an earlier program leaves in memory.
     """
 
     def __init__(
@@ -28,9 +29,11 @@ class Emitter:
         parameters: Collection[int],
         events: Collection[int],
         detail_of: Callable[[Step], int],
+        prepared: Mapping[int, int] | None = None,
     ) -> None:
         self.listing, self.memory, self.parameters, self.detail_of = listing, memory, parameters, detail_of
         self.events, self.watched = set(events), set(listing.watched)
+        self.prepared = dict(prepared or {})
         self.spills: dict[int, int] = {}
         self.lines: list[str] = []
         self.present: dict[int, str] = {}
@@ -54,13 +57,19 @@ class Emitter:
         }
         crossing |= {value for value in destinations if value in fixed and value in part_of}
         self.spills = {value: self.memory.reserve(1) for value in sorted(crossing) if self.listing.codes[value] != STEP}
+        newly_prepared = {value: slot for value, slot in self.spills.items() if value in fixed}
+        self.spills |= self.prepared
         late = [value for value in destinations if value in fixed or value not in part_of]
         bodies = (
             [self._part(values, {}) for values in prepare],
             [self._part(values, destinations) for values in evaluate],
         )
         bodies[1].extend(self._part(values, destinations, compute=False) for values in _cut(late))
-        return "\n".join([DECLARATIONS, _function("prepare", bodies[0]), _function("evaluate", bodies[1])])
+        self.prepared |= newly_prepared
+        # `prepare` runs once, so optimising it would cost more than it saved.
+        return "\n".join(
+            [DECLARATIONS, _function("prepare", bodies[0], "noinline optnone"), _function("evaluate", bodies[1])]
+        )
 
     def _runs(self, step: int) -> bool:
         return self.listing.details[step].role is Role.ALWAYS or step in self.events
@@ -75,7 +84,7 @@ class Emitter:
         return None
 
     def _needs(self, value: int) -> Collection[int]:
-        operands = self.listing.operands[value]
+        operands = () if value in self.prepared else self.listing.operands[value]
         if self.listing.codes[value] != LOAD or not operands or self._runs(operands[0]):
             return operands
         live = self._live_value(value)
@@ -83,10 +92,11 @@ class Emitter:
 
     def _is_fetched(self, value: int) -> bool:
         """Cheaper to fetch again in each part than to pass on."""
-        return self.listing.codes[value] in (CONSTANT, TIME, VARIABLE, LOAD) and self._live_value(value) is None
+        is_plain = self.listing.codes[value] in (CONSTANT, TIME, VARIABLE, LOAD) and self._live_value(value) is None
+        return is_plain or value in self.prepared
 
     def _fixed(self, order: list[int]) -> set[int]:
-        fixed: set[int] = set()
+        fixed = set(self.prepared)
         for value in order if self.parameters else ():
             code = self.listing.codes[value]
             is_parameter = code == LOAD and self.listing.details[value] in self.parameters
@@ -172,11 +182,11 @@ def _cut(values: list[int]) -> list[list[int]]:
     return [values[start : start + _PART_LENGTH] for start in range(0, len(values), _PART_LENGTH)]
 
 
-def _function(name: str, bodies: list[str]) -> str:
+def _function(name: str, bodies: list[str], attributes: str = "") -> str:
     def define(title: str, body: str) -> str:
         # Services reach the memory through the run as well, so only a part without them may assume sole access.
         signature = _SIGNATURE.replace("noalias %w", "%w") if "call void" in body else _SIGNATURE
-        return f"define void @{title}({signature}) nounwind {{\n{body}\nret void\n}}"
+        return f"define void @{title}({signature}) nounwind {attributes} {{\n{body}\nret void\n}}"
 
     if len(bodies) <= 1:
         return define(name, "".join(bodies))

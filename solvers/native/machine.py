@@ -30,6 +30,8 @@ class Program:
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text, self._context), machine)
         self._engine.finalize_object()
         self.size = size
+        self.earlier: list[Program] = []
+        """Those whose `prepare` must have run before its own."""
         self.address: int = self._engine.get_function_address("evaluate")
         self.evaluate = PROGRAM(self.address)
         self.prepare = PROGRAM(self._engine.get_function_address("prepare"))

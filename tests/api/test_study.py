@@ -185,3 +185,15 @@ def test_orelink_describes_its_blocks(capsys, name, words):
     command.main(["blocks", *name])
 
     assert words in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize(("backend", "is_live"), [("TkAgg", True), ("agg", False)])
+def test_the_scopes_are_live_when_there_is_a_screen(tmp_path, monkeypatch, backend, is_live):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("matplotlib.pyplot.get_backend", lambda: backend)
+    closed = []
+    monkeypatch.setattr("orelink.scopes.plotting.LiveScopes.close", lambda self: closed.append(self))
+
+    run()
+
+    assert bool(closed) == is_live

@@ -81,7 +81,10 @@ def test_the_drawing_has_every_block_and_tells_streams_from_signals():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_wires_turn_at_right_angles_and_pass_through_no_box(seed):
+def test_wires_turn_at_right_angles_and_pass_through_no_box(seed, monkeypatch):
+    if seed < 2:  # as for a very large diagram
+        monkeypatch.setattr("orelink.scopes.layout._MOST_TO_TIDY", 0)
+        monkeypatch.setattr("orelink.scopes.layout._MOST_CROSSINGS", 1000 * seed)
     random, bd = np.random.default_rng(seed), ol.Diagram()
     blocks = [bd.SUM("+" * random.integers(1, 4), name="x" * random.integers(1, 20) + str(k)) for k in range(14)]
     for block in blocks:
