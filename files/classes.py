@@ -42,6 +42,7 @@ def read_classes(path: str | Path, **options: Any) -> tuple[pd.DataFrame, Any, A
 def _edges(label: str, path: str | Path) -> tuple[float, float]:
     numbers = [float(number.replace(",", ".")) for number in re.findall(r"\d+(?:[.,]\d+)?|[.,]\d+", label)]
     text = key(label)
+    numbers = [] if text.startswith("#") else numbers  # a spreadsheet's #DIV/0! is not the pan
     if len(numbers) == 2:
         return min(numbers), max(numbers)
     if len(numbers) == 1:

@@ -13,7 +13,7 @@ from ...core.errors import OrelinkWarning, suggest
 from ...core.units import same_dimension
 from ...files.classes import apertures_of, complete_column, read_classes
 from ...files.headings import key
-from ...files.tables import read_table
+from ...files.tables import find_column, read_table
 from ...files.writing import FileError
 from .pulp import NORTHPARKES, Material, Pulp
 
@@ -89,6 +89,8 @@ def read_survey(
     path, (material, shares) = folder / "streams.csv", _read_sizes(folder / "sizes.csv", density)
     with warnings.catch_warnings(action="ignore", category=OrelinkWarning):  # most streams have no power or pressure
         table = read_table(path)
+    if stream := find_column(table, "stream"):  # it is not the first column
+        table = table.reset_index().set_index(stream)
     table = table[table.index.notna() & (table.index != "")]
     names, columns = [str(name).strip().upper() for name in table.index], {key(name): name for name in table.columns}
     for name in (*needs, *names):
@@ -129,7 +131,7 @@ def _read_sizes(path: Path, density: Any) -> tuple[Material, dict[str, Any]]:
     material = Material(apertures, density)
     material = Material(apertures, density, NORTHPARKES.top) if material.sieves == NORTHPARKES.sieves else material
     shares = {}
-    for name in table.columns:
+    for name in table.select_dtypes("number"):  # not remarks
         values = complete_column(table, name, path)
         if values.any() and (values.min() < 0 or not any(abs(values.sum() / whole - 1) <= 0.02 for whole in (1, 100))):
             raise FileError(f"{path}: {name} adds up to {values.sum():.4g}. Give the per cent retained on each sieve.")

@@ -372,7 +372,8 @@ def folder(tmp_path):
 
 
 def test_a_survey_reads_back_whatever_the_order_case_and_decimal_mark(folder):
-    pd.read_csv(folder / "sizes.csv")[::-1].rename(columns=str.lower).to_csv(
+    pd.read_csv(folder / "streams.csv").iloc[:, ::-1].to_csv(folder / "streams.csv", index=False)
+    pd.read_csv(folder / "sizes.csv")[::-1].rename(columns=str.lower).assign(remarks="wet").to_csv(
         folder / "sizes.csv", sep=";", decimal=",", index=False
     )
 
@@ -389,6 +390,7 @@ def test_a_survey_reads_back_whatever_the_order_case_and_decimal_mark(folder):
     [
         ("sizes", lambda table: table.drop(columns="PCUF"), "PCUF must have one row"),
         ("sizes", lambda table: table[:-1], "has no pan"),
+        ("sizes", lambda table: table.replace({"size_mm": {0: "#DIV/0!"}}), "is no class"),
         ("sizes", lambda table: table.assign(SMFF=table["SMFF"].cumsum()), "SMFF adds up to"),
         ("streams", lambda table: table.rename(columns={"water_tph": "water"}), "water needs a unit"),
         ("streams", lambda table: table.assign(solids_tph=table["solids_tph"][1:]), "solids must be a number"),
