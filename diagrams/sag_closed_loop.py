@@ -120,13 +120,16 @@ def build(
     bd.scope("Feed rate", unit="t/h", feed_pi=pi, feed_mpc=mpc.feed)
     for name, limit in {"power": power_limit, "filling": filling_limit}.items():
         signals: dict[str, Any] = {f"{name}_{case}": getattr(block, name) for case, block in plants.items()}
-        bd.scope(name.capitalize(), **signals | {f"{name}_limit": limit})
+        signals[f"{name}_limit"] = limit
+        bd.scope(name.capitalize(), **signals)
     bd.scope("Pebbles", **{f"pebbles_{case}": block.pebbles for case, block in plants.items()})
     for name in ore:
-        bd.scope(
-            f"The ore's {name}",
-            **{name: seen.port(name), f"{name}_deviation": seen.port(f"{name}_deviation"), f"true_{name}": ore[name]},
-        )
+        signals = {
+            name: seen.port(name),
+            f"{name}_deviation": seen.port(f"{name}_deviation"),
+            f"true_{name}": ore[name],
+        }
+        bd.scope(f"The ore's {name}", **signals)
     return bd
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
-from matplotlib.backends import backend_registry
+from matplotlib.backends.registry import backend_registry
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -37,7 +37,7 @@ def plot_style() -> Any:
 
 
 def has_screen() -> bool:
-    return backend_registry.resolve_backend(plt.get_backend())[1] is not None
+    return backend_registry.resolve_backend(plt.get_backend())[1] is not None  # type: ignore[no-untyped-call]
 
 
 def plot_charts(charts: list[Chart], title: str, duration: float, figure: Figure | None = None) -> Figure:

@@ -180,7 +180,11 @@ def _pulp_of(material: Material) -> type[Pulp]:
     return cast(type[Pulp], _OfMaterial(f"Pulp ({material})", (Pulp,), {"material": material}))
 
 
-copyreg.pickle(_OfMaterial, lambda kind: (_pulp_of, (kind.material,)))  # type: ignore[attr-defined]
+def _remake(kind: Any) -> Any:
+    return _pulp_of, (kind.material,)
+
+
+copyreg.pickle(_OfMaterial, _remake)
 
 NORTHPARKES = Material(
     "[181, 152, 106, 75, 53, 37.5, 26.5, 19, 13.2, 9.5, 6.7, 4.75, 3.35, 2.36, 1.7, 1.18, 0.85, 0.6, 0.425, 0.3, "

@@ -131,7 +131,7 @@ def _read_sizes(path: Path, density: Any) -> tuple[Material, dict[str, Any]]:
     material = Material(apertures, density)
     material = Material(apertures, density, NORTHPARKES.top) if material.sieves == NORTHPARKES.sieves else material
     shares = {}
-    for name in table.select_dtypes("number"):  # not remarks
+    for name in table.select_dtypes("number").columns:  # not remarks
         values = complete_column(table, name, path)
         if values.any() and (values.min() < 0 or not any(abs(values.sum() / whole - 1) <= 0.02 for whole in (1, 100))):
             raise FileError(f"{path}: {name} adds up to {values.sum():.4g}. Give the per cent retained on each sieve.")
