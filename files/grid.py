@@ -120,7 +120,7 @@ def _read_workbook(content: bytes, sheet: str | int | None) -> Grid:
             _refuse_size(unpacked, 3 * MOST_BYTES, "bytes when unpacked")
         book = pd.ExcelFile(io.BytesIO(content), engine="calamine")
         names = book.sheet_names if sheet is None else [sheet]
-        sheets = {name: book.parse(name, header=None, dtype=object, na_filter=False) for name in names}
+        sheets = {name: pd.read_excel(book, name, header=None, dtype=object, na_filter=False) for name in names}
     except FileError:
         raise
     except Exception as error:  # each layer of the reader has errors of its own

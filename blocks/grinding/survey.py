@@ -118,7 +118,7 @@ def read_survey(
         {name: material.pulp(solids[name] * shares[name], water[name]) for name in names},
         column("power", "kW", needed=False),
         column("pressure", "kPa", needed=False),
-        dict(zip(names, map(str, table[columns["description"]].fillna("")), strict=True))
+        dict(zip(names, map(str, table[columns["description"]].astype(object).fillna("")), strict=True))
         if "description" in columns
         else {},
     )
