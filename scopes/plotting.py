@@ -1,5 +1,7 @@
 """Scopes, drawn with Matplotlib."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import ceil
 from time import perf_counter
 from typing import Any
@@ -31,9 +33,16 @@ STYLE: Any = {
 }
 
 
-def plot_style() -> Any:
+@contextmanager
+def plot_style() -> Iterator[None]:
     """A `with` block in which Matplotlib draws like Orelink's scopes."""
-    return plt.rc_context(STYLE)
+    # rc_context would also undo the interactive mode that a notebook turns on at its first figure.
+    before: Any = {name: plt.rcParams[name] for name in STYLE}
+    plt.rcParams.update(STYLE)
+    try:
+        yield
+    finally:
+        plt.rcParams.update(before)
 
 
 def has_screen() -> bool:

@@ -196,3 +196,11 @@ def test_live_scopes_grow_with_the_run_and_leave_its_answer_alone(monkeypatch):
     assert 0 < ends[0] < ends[1] < ends[2] < 1e6 / 86400
     assert np.array_equal(live["block"], compiled.run(1e6)["block"])
     assert not plt.get_fignums()
+
+
+def test_the_style_ends_with_its_block_but_leaves_a_notebook_interactive():
+    with plt.rc_context({"axes.grid": False}):
+        with ol.plot_style():
+            plt.rcParams["interactive"] = True  # as the inline backend does at the first figure
+
+        assert (plt.rcParams["interactive"], plt.rcParams["axes.grid"]) == (True, False)
