@@ -80,13 +80,11 @@ def uncertainty(
 
     values, rows = pd.Series(measure(unknowns.start)), {}
     for name, step in zip(unknowns.names, np.diag(1e-3 * sizes), strict=True):
-        sides = [pd.Series(found) for side in (-1, 1) if (found := attempt(unknowns.start + side * step))]
-        if not sides:
+        below, above = attempt(unknowns.start - step), attempt(unknowns.start + step)
+        if not (below or above):
             raise ParameterError(f"The diagram fails when {name} moves a little either way. Leave it out.")
-        if len(sides) == 1:  # on a limit of its own
-            sides = [sides[0], values] if attempt(unknowns.start - step) else [values, sides[0]]
-            step = step / 2
-        rows[name] = (sides[1] - sides[0]) / (2 * step.sum())
+        low, high = (pd.Series(side) if side else values for side in (below, above))  # one-sided on a limit
+        rows[name] = (high - low) / ((2 if below and above else 1) * step.sum())
     slopes = pd.DataFrame(rows).T
     squares = slopes.mul(sizes, axis=0) ** 2
 

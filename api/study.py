@@ -141,7 +141,7 @@ def _run(
         choices,
     )
     tables = {name: entry for name, entry in found.items() if isinstance(entry, Table)}
-    print_run(result, summary["figures"], {name: table.frame for name, table in tables.items() if table.printed})
+    print_run(result, summary["figures"], _printed(tables))
     pictures = {"scopes": plot_charts(result._charts(())[:MOST_CHARTS], result.name, result._duration)} | {
         name: entry for name, entry in found.items() if isinstance(entry, Figure)
     }
@@ -187,6 +187,10 @@ def _summary(
     }
 
 
+def _printed(tables: dict[str, Table]) -> dict[str, Any]:
+    return {name: table.frame for name, table in tables.items() if table.printed}
+
+
 def _file_name(name: str) -> str:
     return "".join(letter if letter.isalnum() or letter in "-_" else "_" for letter in name)
 
@@ -206,8 +210,7 @@ def _save(
             draft.write_bytes(image)
     for name, table in tables.items():
         write_table(table.frame, folder / f"{_file_name(name)}.csv")
-    printed = {name: table.frame for name, table in tables.items() if table.printed}
-    report = result._report(figures=summary["figures"], tables=printed, pictures=images)
+    report = result._report(figures=summary["figures"], tables=_printed(tables), pictures=images)
     report.drawing.save(folder / "diagram.svg")
     report.save(folder / "report.html")
     names = [*(f"{_file_name(name)}.png" for name in images), *(f"{_file_name(name)}.csv" for name in tables)]

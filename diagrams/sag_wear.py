@@ -22,7 +22,7 @@ def build(constants: Constants = "C", charging_interval: float = 48 * HOUR, char
     primary_circuit(bd, grinding.read_survey().streams["SMFF"], constants)
     mill = bd["sag_mill"]
 
-    # Each batch is what would have worn away since the last. Until the first, the feed is steady.
+    # Each batch is what would have worn away since the last. The steady feed is for the rest point alone.
     batch = STEADY_FEED * charging_interval / charging_time
     batches = bd.add(
         Pulse(start=charging_interval / 2, width=charging_time, period=charging_interval, height=batch, name="batches")

@@ -93,18 +93,17 @@ def drawing_of(boxes: list[Box], links: list[Link]) -> Drawing:
 
 def _width(text: str, size: float) -> float:
     """About that of Arial, and of the wider letters of other scripts."""
-    return size * sum(
-        0.3
-        if letter in "ijlt.,r f()"
-        else 0.86
-        if letter in "mwMW%"
-        else 1.0
-        if ord(letter) > 0x2E80
-        else 0.7
-        if letter.isupper()
-        else 0.57
-        for letter in text
-    )
+    return size * sum(map(_letter_width, text))
+
+
+def _letter_width(letter: str) -> float:
+    if letter in "ijlt.,r f()":
+        return 0.3
+    if letter in "mwMW%":
+        return 0.86
+    if ord(letter) > 0x2E80:
+        return 1.0
+    return 0.7 if letter.isupper() else 0.57
 
 
 def _shape(box: Box) -> Shape:

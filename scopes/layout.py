@@ -47,10 +47,18 @@ class _Turn:
     right: set[float] = field(default_factory=set)
 
     @property
+    def low(self) -> float:
+        return min(self.left | self.right)
+
+    @property
+    def high(self) -> float:
+        return max(self.left | self.right)
+
+    @property
     def order(self) -> tuple[int, float]:
         """Of its track, from the left, so that wires which run side by side do not cross."""
         if not (self.left and self.right):
-            span = max(self.left | self.right) - min(self.left | self.right)
+            span = self.high - self.low
             return (0, span) if self.left else (3, -span)
         start = min(self.left)
         return (1, -start) if max(self.right) > start else (2, start)
@@ -80,10 +88,13 @@ def arrange(shapes: list[Shape], links: list[Link], columns: list[int]) -> tuple
     # A column c has the rank 2c + 1, so the gaps have the even ones.
     nets: list[Net] = [(link.start, link.output, bool(link.stream)) for link in links]
     crossed = [_columns_crossed(columns[link.start], columns[link.end]) for link in links]
+    crossings = list(
+        dict.fromkeys((net, column) for net, between in zip(nets, crossed, strict=True) for column in between)
+    )
     if len(shapes) > _MOST_TO_TIDY:
-        tops, heights = _stacked(shapes, columns, nets, crossed)
+        tops, heights = _stacked(shapes, columns, crossings)
     else:
-        tops, heights = _heights(shapes, links, columns, nets, crossed)
+        tops, heights = _heights(shapes, links, columns, nets, crossings)
 
     turns: dict[int, dict[Net, _Turn]] = defaultdict(lambda: defaultdict(_Turn))
     routes = []
@@ -126,9 +137,7 @@ def _columns_crossed(start: int, end: int) -> range:
 
 
 def _tracks(turns: dict[Net, _Turn]) -> dict[Net, int]:
-    waiting = sorted(
-        (net for net, turn in turns.items() if len(turn.left | turn.right) > 1), key=lambda net: turns[net].order
-    )
+    waiting = sorted((net for net, turn in turns.items() if turn.low < turn.high), key=lambda net: turns[net].order)
     tracks: dict[Net, int] = {}
 
     def runs_into(net: Net, other: Net) -> bool:
@@ -137,19 +146,17 @@ def _tracks(turns: dict[Net, _Turn]) -> dict[Net, int]:
     while waiting:  # a wire must have turned off a level before another turns onto it
         net = next((net for net in waiting if not any(runs_into(net, other) for other in waiting)), waiting[0])
         waiting.remove(net)
-        low, high = min(turns[net].left | turns[net].right), max(turns[net].left | turns[net].right)
         beside = (
             track + 1
             for other, track in tracks.items()
-            if min(turns[other].left | turns[other].right) < high + 6
-            and max(turns[other].left | turns[other].right) > low - 6
+            if turns[other].low < turns[net].high + 6 and turns[other].high > turns[net].low - 6
         )
         tracks[net] = max(beside, default=0)
     return tracks
 
 
 def _stacked(
-    shapes: list[Shape], columns: list[int], nets: list[Net], crossed: list[range]
+    shapes: list[Shape], columns: list[int], crossings: list[tuple[Net, int]]
 ) -> tuple[list[float], dict[tuple[Net, int], float]]:
     """The boxes of each column in their order, and under them the wires that cross it."""
     filled: dict[int, float] = defaultdict(float)
@@ -157,16 +164,14 @@ def _stacked(
     for shape, column in zip(shapes, columns, strict=True):
         tops.append(filled[column])
         filled[column] += shape.height + ROW
-    for net, column in dict.fromkeys(
-        (net, column) for net, between in zip(nets, crossed, strict=True) for column in between
-    ):
+    for net, column in crossings:
         heights[net, column] = filled[column]
         filled[column] += _TRACK
     return tops, heights
 
 
 def _heights(
-    shapes: list[Shape], links: list[Link], columns: list[int], nets: list[Net], crossed: list[range]
+    shapes: list[Shape], links: list[Link], columns: list[int], nets: list[Net], crossings: list[tuple[Net, int]]
 ) -> tuple[list[float], dict[tuple[Net, int], float]]:
     graph = _graph()
     ranks: dict[int, list[int | str]] = defaultdict(list)
@@ -206,13 +211,10 @@ def _heights(
         graph.add_edge(tail, head, tailport=tail_port, headport=head_port, weight=weight)
     graph.add_edges_from(pairwise(spine), weight=0)
 
-    wanted = list(
-        dict.fromkeys((net, column) for net, between in zip(nets, crossed, strict=True) for column in between)
-    )
-    nodes = [*range(len(shapes)), *(points[net, 2 * column + 1] for net, column in wanted)]
+    nodes = [*range(len(shapes)), *(points[net, 2 * column + 1] for net, column in crossings)]
     levels = [-round(float(place.partition(",")[2])) for place in _laid_out(graph, nodes, "pos")]
     tops = [level - shape.height / 2 for level, shape in zip(levels, shapes, strict=False)]
-    return tops, dict(zip(wanted, levels[len(shapes) :], strict=True))
+    return tops, dict(zip(crossings, levels[len(shapes) :], strict=True))
 
 
 def _graph() -> Any:

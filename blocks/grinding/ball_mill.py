@@ -8,6 +8,7 @@ from ...core import Alarm, Equations, Output, Parameter, ParameterError, Setting
 from ...core.units import quantity
 from .breakage import at_rest, net_breakage, rates_through, stepwise_passing
 from .power import (
+    GRAVITY,
     MillShell,
     charge_density,
     charge_power,
@@ -16,10 +17,10 @@ from .power import (
     cylinder_volume,
     no_load_power,
 )
-from .pulp import Pulp, PulpBlock, PulpInput, PulpOutput
+from .pulp import WATER_DENSITY, Pulp, PulpBlock, PulpInput, PulpOutput
 from .sag_equations import HOUR
 
-_SPEED = 0.751 * float(np.sqrt(2 * 9.81 / 4.8))
+_SPEED = 0.751 * float(np.sqrt(2 * GRAVITY / 4.8))
 
 
 class _Knots(Setting):
@@ -111,7 +112,7 @@ class BallMill(_BallMill):
     overflow_time = Parameter(20.0, "s", above=0)
 
     def initial_state(self, u: Values, p: Values) -> Equations:
-        return {"held": np.hstack([np.zeros(len(self.material)), 1000.0 * self._voids(p)])}
+        return {"held": np.hstack([np.zeros(len(self.material)), WATER_DENSITY * self._voids(p)])}
 
     def outputs(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
         with unlocated():

@@ -40,8 +40,7 @@ class OreFeed(_Feed):
         yield Alarm(np.sum(p.retained) <= 0, "was given no mass in any size class.", stops=True)
 
     def _shares(self, p: Values) -> Value:
-        below = np.stack([self.material.share_below(sieve / p.coarseness) for sieve in self.material.lower])
-        return -np.diff(np.vstack([np.ones(len(below)), below]), axis=0) @ p.retained / np.sum(p.retained)
+        return self.material._sieving(self.material.lower / p.coarseness) @ p.retained / np.sum(p.retained)
 
 
 class RosinRammlerFeed(_Feed):

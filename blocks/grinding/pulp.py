@@ -100,8 +100,12 @@ class Material:
 
     def conversion_from(self, other: "Material") -> Any:
         """The matrix that takes masses in another material's classes to ours. What is too coarse joins the top."""
-        below = np.array([other.share_below(size) for size in self.lower])
-        return -np.diff(np.vstack([np.ones(len(other)), below]), axis=0)
+        return other._sieving(self.lower)
+
+    def _sieving(self, apertures: Value) -> Value:
+        """The share of each of our classes, by column, that lies on each of these apertures, by row."""
+        below = np.stack([self.share_below(size) for size in apertures])
+        return -np.diff(np.vstack([np.ones(len(self)), below]), axis=0)
 
     def shares_of(self, sieve_analysis: Any) -> Any:
         """The shares by class of a file, or of what `read_sieve` gave, on whatever sieves."""

@@ -71,9 +71,9 @@ class SagMill(SagEquations):
 
     def derivatives(self, t: Value, x: Values, u: Values, p: Values) -> Equations:
         (filling, ball_charge), rate = self._fillings(x, p), self._discharge_rate(x, p)
-        passing = self._passing(self._contents(x)[0], p.balls, charge_shape(filling, p), p)
-        breaking = net_breakage(passing, self._rates(ball_charge, p.feed_f80, p) * x.rock)
         rock, water = self._contents(x)
+        passing = self._passing(rock, p.balls, charge_shape(filling, p), p)
+        breaking = net_breakage(passing, self._rates(ball_charge, p.feed_f80, p) * x.rock)
         return {
             "rock": u.feed.solids - rate * self._grate_passing(p) * rock + breaking,
             "water": u.feed.water - rate * water,
